@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..results import Named
+from ..steady.equations import FREE
 from .arcs import Arc
 from .counting import UNKNOWN
 from .factors import Event
@@ -137,7 +138,11 @@ def _same_place(arc: Arc, value: float, state: Array, crossing: Crossing) -> boo
     if abs(crossing.value - value) > 1e-7 * arc.span.scale(value):
         return False
     slack = 1e-3 * np.maximum(np.abs(state), np.median(np.abs(arc.at(arc.grid)[0]), axis=0))
-    return bool((np.abs(list(crossing.state.values()) - state) <= slack + 1e-6 * slack.max()).all())
+    slack += 1e-6 * slack.max()
+    # A state that symmetry holds at 0 has no size of its own, and strays at a degenerate end.
+    middle = np.abs(arc.at(arc.locate(np.array([np.mean(arc.extent)])))[0][0])
+    slack += 1e-6 * middle.max() * ((arc.face == FREE) & (middle < 1e-14 * middle.max()))
+    return bool((np.abs(list(crossing.state.values()) - state) <= slack).all())
 
 
 def windows(book: Ledger) -> list[Interval]:

@@ -150,9 +150,13 @@ def test_a_double_zero_on_the_ranges_end_is_no_crossing():
     assert all(crossing.value > 1e-3 for crossing in result.crossings)
 
 
-def test_a_ring_of_three_has_all_its_symmetric_branches():
-    cell = "{0}' = -{0} - 1.5*tanh({0}) + r*(tanh({1}) + tanh({2}))\n-inf < {0} < inf\n"
-    result = run("".join(cell.format(*names) for names in ("xyz", "yzx", "zxy")), (-3, 3))
+CELL = "{0}' = -{0} - 1.5*tanh({0}) + r*(tanh({1}) + tanh({2}))\n-inf < {0} < inf\n"
+RING = "".join(CELL.format(*names) for names in ("xyz", "yzx", "zxy"))
+
+
+@pytest.mark.parametrize("bounds", [(-3, 3), (-3.1, 2)])
+def test_a_ring_of_three_has_all_its_symmetric_branches(bounds):
+    result = run(RING, bounds)
     # In step: 2. Where r < -2.5: (u, -u, 0) and (u, u, v) in six arrangements each.
     assert len(result.branches) == 1 + 2 + 12
     assert [(c.kind, round(c.value, 9)) for c in result.crossings] == [
