@@ -13,7 +13,7 @@ from .operations import ONE, ZERO, Expr
 from .tape import Tape
 
 _EXTREME = 1e200
-_MANY_ROWS = 150  # from here on, the overhead of a numpy call for each operation pays
+_MANY_ROWS = 64  # from here on, the overhead of a numpy call for each operation pays
 
 
 class VectorFunction:

@@ -14,6 +14,8 @@ from .operations import ZERO, Expr
 
 _ROWS = 2048  # at a time, so that the intermediate values stay in the cache
 
+Step = tuple[Callable[..., Any], tuple[int, ...]]
+
 
 def _select(*args: Any) -> Any:
     """Piecewise, from its values and conditions in turn. The last condition is True."""
@@ -42,8 +44,9 @@ class Tape:
     def __init__(self, symbols: Sequence[Expr], expressions: Sequence[Expr]) -> None:
         self._places = {symbol: place for place, symbol in enumerate(symbols)}
         self._values: list[Any] = [None] * len(symbols)
-        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        self._results: dict[Step, int] = {}
         self._outputs = [self._record(ZERO + expression) for expression in expressions]
+        self._steps = self._schedule()
 
     def _record(self, expression: Expr) -> int:
         if expression not in self._places:
@@ -60,15 +63,32 @@ class Tape:
         places = [self._record(arg) for arg in args]
         if expression.is_Add or expression.is_Mul:
             operation = np.add if expression.is_Add else np.multiply
-            return functools.reduce(functools.partial(self._step, operation), places)
+            # In a fixed order, products with the same first factors share them.
+            return functools.reduce(functools.partial(self._step, operation), sorted(places))
         if expression.is_Pow and args[1] in (2, -1):
             return self._step(np.square if args[1] == 2 else np.reciprocal, places[0])
         return self._step(_OPERATIONS[type(expression).__name__], *places)
 
     def _step(self, operation: Callable[..., Any], *places: int) -> int:
-        self._steps.append((len(self._values), operation, list(places)))
-        self._values.append(None)
-        return len(self._values) - 1
+        if (operation, places) not in self._results:
+            self._results[operation, places] = len(self._values)
+            self._values.append(None)
+        return self._results[operation, places]
+
+    def _schedule(self) -> list[tuple[int, Callable[..., Any], list[int]]]:
+        """The steps, each writing over a value that is needed no more. Few then fill the cache."""
+        last = {
+            source: place for (_, sources), place in self._results.items() for source in sources
+        }
+        last |= dict.fromkeys(self._outputs, -1)
+        homes: dict[int, int] = {}
+        steps, free = [], []
+        for (operation, sources), place in self._results.items():
+            free += [homes[s] for s in dict.fromkeys(sources) if s in homes and last[s] == place]
+            homes[place] = free.pop() if free else place
+            steps.append((homes[place], operation, [homes.get(s, s) for s in sources]))
+        self._outputs = [homes.get(place, place) for place in self._outputs]
+        return steps
 
     def __call__(self, inputs: Array) -> Array:
         result = np.empty((len(self._outputs), len(inputs)))

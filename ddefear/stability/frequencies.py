@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, eigenvalues, solve
 from .characteristic import Linearisation
 from .counting import frequency_bound, in_batches, log_determinant, memory, spaced, wrapped
-from .zeros import bracketed, doubtful, subdivide
+from .zeros import bracketed, doubts, subdivide
 
 _MULTIPLES = 8  # a longer multiple of τ is treated as an unrelated delay
 _SLOWEST = 1e-5  # of min(Ω, 1/τ): below this the gain has its value at ω = 0
@@ -88,6 +88,11 @@ class Loop:
     def size(self) -> int:
         """The number of gains."""
         return self._degree * len(self._ports)
+
+    @property
+    def integrates(self) -> bool:
+        """Whether τ is in the length of some integral, which can pin a gain to 1 at ω = 0."""
+        return any(self.lag.multiples[kernel.duration] for kernel in self.block.terms)
 
     def gains(self, omega: Array, at: Array) -> Array:
         """For each ω: log det Δ(iω, 0), which is log P, and then the gains, largest first."""
@@ -189,7 +194,12 @@ def _scan(loop: Loop) -> tuple[Array, Array, Array]:
         # A resonance too narrow to show in the gain still turns the phase of P by π.
         resonant = np.abs(wrapped(np.diff(gains[:, 0].imag))) > 0.8
         resonant &= np.minimum(levels[1:, 0], levels[:-1, 0]) < 3
-        cells = joined & (resonant | doubtful(x, levels, np.abs(levels), joined))
+        hidden = doubts(x, levels, np.abs(levels), joined)
+        if loop.integrates:
+            # F may have the factor ω², whose bend hides no zero. F/ω² has all the true ones.
+            reduced = levels * np.exp(-2 * x)[:, None]
+            hidden &= doubts(x, reduced, np.abs(reduced), joined)
+        cells = joined & (resonant | hidden.any(axis=1))
         cells &= np.diff(x) > 1e-8
         if not cells.any() or len(x) > 100 * _MOST_POINTS:
             break

@@ -19,6 +19,11 @@ def doubtful(x: Array, values: Array, distance: Array, joined: Array | None = No
     `distance` is that of each value from the level sought. Cells that are not `joined` lie
     between the samples of unrelated functions.
     """
+    return doubts(x, values, distance, joined).any(axis=1)
+
+
+def doubts(x: Array, values: Array, distance: Array, joined: Array | None = None) -> Array:
+    """`doubtful`, for each column alone."""
     width = np.diff(x)[:, None]
     if joined is not None:
         width = np.where(joined[:, None], width, np.nan)
@@ -27,7 +32,7 @@ def doubtful(x: Array, values: Array, distance: Array, joined: Array | None = No
         slopes = (values[1:] - values[:-1]) / width
         bend[1:-1] = np.abs(slopes[1:] - slopes[:-1]) / (width[1:] + width[:-1])
         room = _CAUTION * np.fmax(bend[1:], bend[:-1]) * width**2
-    return (distance[1:] + distance[:-1] < room).any(axis=1)
+    return distance[1:] + distance[:-1] < room
 
 
 def subdivide(x: Array, cells: Array, parts: int) -> tuple[Array, Array]:

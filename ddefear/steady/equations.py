@@ -20,7 +20,7 @@ from ..model.system import System
 LOWER, FREE, UPPER = -1, 0, 1
 RESIDUAL = 1e-13  # of the sum of an equation's terms: a few hundred rounding errors
 _UNDERFLOW = 1e-250  # an exponential that has underflowed is not a zero of the equation
-_SERIES_BELOW = 0.02  # (1 - exp(-y))/y cancels below this, and eight terms of its series do not
+_SERIES_BELOW = 0.02  # (1 - exp(-y))/y cancels below this, where its series is exact to rounding
 
 
 def magnitude(expression: Expr) -> Expr:
@@ -42,8 +42,10 @@ def residence_time(mortality: Expr, duration: Expr) -> Expr:
     deaths = mortality * duration
     if not deaths.free_symbols:
         return duration * (1 if deaths.is_zero else -math.expm1(-deaths) / float(deaths))
-    series = functools.reduce(lambda rest, k: 1 - deaths * rest / k, range(8, 1, -1), 1)
-    small = se.Lt(deaths**2, _SERIES_BELOW**2)
+    # Bernoulli's series for the reciprocal has few terms, and so have its derivatives.
+    square = deaths**2
+    series = 1 / (1 + deaths / 2 + square * (1 - square * (1 - square / 42) / 60) / 12)
+    small = se.Lt(square, _SERIES_BELOW**2)
     return duration * se.Piecewise((series, small), ((1 - se.exp(-deaths)) / deaths, True))
 
 
@@ -92,6 +94,15 @@ class RestEquations:
         """The equations that say nothing on a face: a pinned state's, or one with a factor 0."""
         pinned = np.concatenate([face == LOWER, face == UPPER], axis=-1)
         return (face != FREE) | (pinned @ self._factors.reshape(self.size, -1).T)
+
+    def vanishes(self, index: int, face: Array) -> bool:
+        """Whether a state's equation is 0 all over a face, as ax - by is where x = y = 0."""
+        system = self.system
+        ends = zip(system.state_symbols, face, system.lower, system.upper, strict=True)
+        bounds = {
+            symbol: low if side == LOWER else high for symbol, side, low, high in ends if side
+        }
+        return bool(self.rates[index].xreplace(bounds) == 0)
 
     def _matrix(self, entries: Array) -> Array:
         matrix = np.zeros((*entries.shape[:-1], self.size, self.size))

@@ -26,22 +26,32 @@ class Faces:
         self._values = np.resize(values, (max(_PROBES, len(values)), values.shape[1]))
         self._lower, self._upper = equations.system.ranges(self._values)
         self._probes = scattered(np.random.default_rng(0), self._lower, self._upper)
-        self._closed: dict[bytes, Array] = {}
+        self._moving: dict[bytes, Array] = {}
 
     def closure(self, face: Array) -> Array:
         """The smallest invariant face that holds this one: free each state that would move."""
+        face = face.astype(np.int8)
+        while (leaving := self._moves(face) & (face != FREE)).any():
+            face[leaving] = FREE
+        return face
+
+    def loose(self, face: Array) -> bool:
+        """Whether a free state has no equation here. The face then holds a continuum or nothing."""
+        free = face == FREE
+        if (self._equations.idle(face) & free).any():
+            return True
+        # The probes only spare the algebra: a rate may be 0 at all of them and not everywhere.
+        still = np.flatnonzero(free & ~self._moves(face)).tolist()
+        return any(self._equations.vanishes(index, face) for index in still)
+
+    def _moves(self, face: Array) -> Array:
+        """The states whose rate is not 0 at some probe on the face."""
         key = face.astype(np.int8).tobytes()
-        if key not in self._closed:
-            face = face.astype(np.int8)
-            while True:
-                states = pinned(self._probes, face, self._lower, self._upper)
-                rates = self._equations.full_rates(states, self._values)
-                moving = (np.abs(rates) > 0).any(axis=0) & (face != FREE)
-                if not moving.any():
-                    break
-                face[moving] = FREE
-            self._closed[key] = face
-        return self._closed[key]
+        if key not in self._moving:
+            states = pinned(self._probes, face, self._lower, self._upper)
+            rates = self._equations.full_rates(states, self._values)
+            self._moving[key] = (np.abs(rates) > 0).any(axis=0)
+        return self._moving[key]
 
     def of(self, state: Array, values: Array) -> Array:
         """The smallest invariant face that holds a point."""

@@ -16,6 +16,7 @@ _STRAGGLERS = (
 _SHRINK, _GROW = 0.1, 30.0  # the most that one step changes a state's distance from its bound
 _LANDED = 1e-9  # a step that ends this near a bound, for its length, was aimed at the bound
 _PATIENCE = 5  # steps in a row that push a negligible state past its bound: no root lies inside
+_NEGLIGIBLE = 1e-4  # of the sum of an equation's terms
 _SINGULAR = 1e11  # Skeel's condition number, which no change of units alters
 _BLURRED = 1e-4  # a root known no better than this is only an asymptote
 _ENTRIES = 2_000_000  # of the Jacobians in one batch, to cap the memory
@@ -89,8 +90,9 @@ def _iterate(
         pushes = (pushes + 1) * beyond
         going = ~done & (np.abs(moved) < 1e100).all(axis=1) & (moved != states).any(axis=1)
         if (stuck := going & (pushes >= _PATIENCE).any(axis=1)).any():
-            effect = np.abs(jacobian[stuck]) * room[stuck, None, :] <= 1e-4 * noise[stuck, :, None]
-            going[stuck] = ~(effect.all(axis=1) & (pushes[stuck] >= _PATIENCE)).any(axis=1)
+            pushed = pushes[stuck] >= _PATIENCE
+            offsets = np.where(pushed, np.copysign(room[stuck], -step[stuck]), 0)
+            going[stuck] = ~_negligible(residual[stuck], jacobian[stuck], noise[stuck], offsets)
         going &= (pushes < 3 * _PATIENCE).all(axis=1)
         if going.sum() <= few * (iteration >= 18):
             break
@@ -98,6 +100,20 @@ def _iterate(
             array[going] for array in (moved, values, faces, idle, lower, upper, rows, pushes)
         )
     return np.concatenate(done_rows), np.concatenate(done_states)
+
+
+def _negligible(residual: Array, jacobian: Array, noise: Array, offsets: Array) -> Array:
+    """Whether states at these offsets from their bounds would gain nothing by coming nearer.
+
+    One may be too small to matter. Or all may be, but for equations that only shrink with them, as
+    a stage's does with the adults that feed it.
+    """
+    terms, least = jacobian * offsets[:, None, :], _NEGLIGIBLE * noise
+    small = np.abs(terms) <= least[..., None]
+    proportional = np.abs(terms.sum(axis=2) - residual) <= least
+    together = small.all(axis=2) | proportional
+    one = (small.all(axis=1) & (offsets != 0)).any(axis=1)
+    return one | (together.all(axis=1) & ((offsets != 0).sum(axis=1) > 1))
 
 
 def _finish(
@@ -118,8 +134,9 @@ def _finish(
     for special in (np.clip(0, lower, upper), lower, upper):
         snapped = np.where(np.abs(polished - special) <= errors, special, snapped)
     for better in (polished, snapped):
-        residual, _, noise = equations.evaluate(better, values, faces, idle)
-        solves = (np.abs(residual) <= RESIDUAL * noise).all(axis=1, keepdims=True)
-        states = np.where(solves, better, states)
+        moved = np.flatnonzero((better != states).any(axis=1))
+        residual, _, noise = equations.evaluate(*(a[moved] for a in (better, values, faces, idle)))
+        solved = moved[(np.abs(residual) <= RESIDUAL * noise).all(axis=1)]
+        states[solved] = better[solved]
     sharp = ((errors <= _BLURRED * np.abs(states)) | (states == 0)).all(axis=1)
     return sharp & equations.holds_on_bounds(states, values, faces), states, errors, singular

@@ -45,6 +45,7 @@ class Search:
         self.equations = system.derived(RestEquations)
         self.faces = Faces(self.equations, values)
         self.searched, self.partial = self.faces.enumerate()
+        self._loose = np.array([self.faces.loose(face) for face in self.searched])
         self._values, self._effort = values, effort
         self._rng = np.random.default_rng(1)
         self.found = self._round(None)
@@ -63,8 +64,7 @@ class Search:
         stages = [stage.variable for stage in self.equations.system.stages]
         free = np.delete(self.searched == FREE, stages, axis=1).sum(axis=1)
         free = np.maximum(free, (self.searched == FREE).any(axis=1))
-        # A face with an idle equation holds a continuum or nothing; a few starts tell which.
-        loose = (self.equations.idle(self.searched) & (self.searched == FREE)).any(axis=1)
+        loose = self._loose  # a few starts tell a continuum from nothing
         wanted = np.outer(self._effort, _STARTS * np.minimum(free, 4) / np.where(loose, 6, 1))
         counts = np.ceil(wanted * min(1, _BUDGET / max(wanted.sum(), 1))).astype(int).clip(1)
         counts[np.ix_(self._effort < self._effort.max(), loose)] = 0

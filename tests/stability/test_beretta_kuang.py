@@ -265,3 +265,19 @@ def test_a_window_of_memory_behind_a_gap():
     for c in result.crossings:
         assert c.omega * (1.2 + c.value / 2) % np.pi == pytest.approx(np.pi / 2)
     assert result.windows
+
+
+@pytest.mark.parametrize("gap", [1e-1, 1e-3])
+def test_close_frequencies_beside_the_false_root_of_an_integral(gap):
+    # λΔ = λ³ + λ² + cλ + b(1 - z), and F/ω² = ω⁴ + (1 - 2c)ω² + c² - 2b.
+    low, high = 2 - gap, 2 + gap
+    c = (1 + low**2 + high**2) / 2
+    b = (c**2 - (low * high) ** 2) / 2
+    text = f"tau = 1\nx' = y\ny' = -y - {c}*x - {b}*integral(x, tau)" + PLANE
+    expected = []
+    for omega in (low, high):
+        z = 1 + np.polyval([1, 1, c, 0], 1j * omega) / b
+        expected += list((-np.angle(z) % (2 * np.pi) + 2 * np.pi * np.arange(2)) / omega)
+    result = run(text, (0, 6))
+    assert values(result) == pytest.approx(sorted(expected), rel=1e-9)
+    assert len({round(curve.omega[0], 6) for curve in result.branches[0].curves}) == 2

@@ -95,3 +95,19 @@ def test_a_double_root_is_no_continuum():
 @pytest.mark.parametrize("loss", [1e-4, 1e-5, 1e4])
 def test_sublinear_growth_far_from_one(loss):
     np.testing.assert_allclose(states(f"u' = u^(2/3) - {loss}*u")[:, 0], [0, loss**-3], rtol=1e-10)
+
+
+@pytest.mark.parametrize("deaths", [-0.021, -0.019, 1e-9, 1e-4, 0.019, 0.021, 3])
+def test_a_stages_number_is_exact_however_few_die_in_it(deaths):
+    found = states(f"m = {deaths / 2}\nstage J: inflow = 3, mortality = m, duration = 2")
+    np.testing.assert_allclose(found, [[-6 * np.expm1(-deaths) / deaths]], rtol=2e-14)
+
+
+@pytest.mark.parametrize("adults", [1e-9, 1e-4, 1, 40])
+def test_a_stage_and_its_adults_are_found_at_any_distance_from_extinction(adults):
+    text = f"""
+    stage J: inflow = {2 * np.exp(1 + adults)}*A*exp(-A), mortality = 0.5, duration = 2
+    A' = matured(J) - 2*A
+    """
+    expected = [[0, 0], [4 * np.expm1(1) * adults, adults]]
+    np.testing.assert_allclose(states(text), expected, rtol=1e-12, atol=1e-5 * min(adults, 1e-9))
