@@ -62,13 +62,13 @@ class VectorFunction:
 
 
 def steep_denominators(expressions: Sequence[Expr]) -> list[Expr]:
-    """The denominators that hold a high power, as Hill's K^n + x^n does.
+    """The denominators that hold a high power, as Hill's K^n + x^n does, or an exponential.
 
     In real units their powers overflow long before the quotient does. Where they come near that,
     the expressions are computed again in extended precision, which has a far wider range.
     """
     powers = set().union(*((ZERO + expression).atoms(se.Pow) for expression in expressions))
-    high = {p for p in powers if p.args[0] != se.E and not (p.args[1].is_Number and p.args[1] < 3)}
+    high = {p for p in powers if not (p.args[1].is_Number and p.args[1] < 3)}
     if not high:
         return []
     below = (p for p in powers if p.args[0].is_Add and p.args[1].is_Number and p.args[1] < 0)
@@ -91,13 +91,18 @@ def derivative(expression: Expr, symbol: Expr) -> Expr:
     """A partial derivative that stays finite where the base of a power is 0, if the true one does.
 
     symengine's own has n*(x/K)^n/x for (x/K)^n, 0*log(0) for that of x^n by n, and a switch
-    between zeros for that of a step.
+    between zeros for that of a step. For a logistic curve it has inf/inf far from the middle.
     """
     if symbol not in expression.free_symbols:
         return ZERO
     if not any(map(_needs_care, expression.atoms(se.Pow, se.Piecewise))):
         return expression.diff(symbol)
     args = expression.args
+    if logistic := _logistic(expression):
+        rest, factor, exponent = logistic
+        rising = derivative(factor, symbol) + factor * derivative(exponent, symbol)
+        share = rising / (factor + rest * se.exp(-exponent)) + derivative(rest, symbol) / args[0]
+        return args[1] * expression * share
     if isinstance(expression, se.Piecewise):
         pieces = [derivative(piece, symbol) for piece in args[::2]]
         is_flat = all(piece == 0 for piece in pieces)
@@ -107,7 +112,19 @@ def derivative(expression: Expr, symbol: Expr) -> Expr:
 
 
 def _needs_care(part: Expr) -> bool:
-    return not part.is_Pow or not (part.args[0] == se.E or part.args[1].is_Number)
+    plain = part.is_Pow and (part.args[0] == se.E or part.args[1].is_Number)
+    return not plain or _logistic(part) is not None
+
+
+def _logistic(part: Expr) -> tuple[Expr, Expr, Expr] | None:
+    """The a, b and u of 1/(a + b·exp(u))^n."""
+    if not (part.is_Pow and part.args[0].is_Add and part.args[1].is_negative):
+        return None
+    for term in part.args[0].args:
+        for factor in term.args if term.is_Mul else [term]:
+            if factor.is_Pow and factor.args[0] == se.E:
+                return part.args[0] - term, term / factor, factor.args[1]
+    return None
 
 
 def _partial(expression: Expr, index: int) -> Expr:

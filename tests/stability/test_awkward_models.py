@@ -142,3 +142,10 @@ def test_a_mortality_from_zero_where_the_equilibrium_grows_like_its_logarithm():
     point = next(c for c in result.crossings if c.value == result.windows[0].start)
     assert result.verified
     assert np.log(8 / point.value) - 1 == pytest.approx(np.hypot(1, point.omega / point.value))
+
+
+@pytest.mark.parametrize("curve", ["1/(1 + exp(-{0}))", "exp({0})/(1 + exp({0}))"])
+def test_a_logistic_curve_whose_exponential_overflows(curve):
+    found = dde.equilibria(dde.Model("x' = 1 - x + 8*" + curve.format("400*(x - 5)")))
+    assert [point.state["x"] for point in found] == pytest.approx([1, 5, 9])
+    assert [point.roots(1)[0] for point in found] == pytest.approx([-1, 8 * 400 / 4 - 1, -1])
