@@ -26,6 +26,7 @@ _NOISE = 1e-10  # of the sum of a derivative's terms, all along the branch
 _TOGETHER = 1e-7  # cuts this close along the path are one
 # A root is zero at an end. At a pitchfork it leaves zero only as the square of the distance.
 _INSET = {"turn": 1e-5, "bound": 1e-7}
+_LINGERING = 1e-7  # scaled distance in the parameter, within which a plain turn has one sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +160,13 @@ class Arc:
         parts = np.ceil(np.diff(knots) * _CELLS).astype(int)
         cells = zip(itertools.pairwise(knots), parts, strict=True)
         inner = np.concatenate([a + (b - a) * np.arange(n) / n for (a, b), n in cells])[1:]
-        return np.sort(np.r_[low, 2e-3, inner, 1 - 2e-3, 1 - high])
+        knots = np.sort(np.r_[low, 2e-3, inner, 1 - 2e-3, 1 - high])
+        for end, value in zip(self.ends, self.extent, strict=True):
+            if end == "turn":
+                # The path lingers at a degenerate pitchfork, where a root is lost in rounding.
+                near = np.abs(self.value(knots) - value) < _LINGERING * self.span.scale(value)
+                knots = knots[~near] if 2 < near.sum() < len(knots) - 4 else knots
+        return knots
 
     @functools.cached_property
     def grid(self) -> Array:
@@ -195,6 +202,13 @@ class Arc:
             slack += 1e-10 * np.median(np.abs(self.at(self._knots)[0]), axis=0)
             held[held] = (np.abs(own - states[held]) <= slack).all(axis=1)
         return held
+
+    def covers(self, other: Arc) -> bool:
+        """Whether another branch is a stretch of this one."""
+        states, values = other.at(np.linspace(1e-4, 1 - 1e-4, 7))
+        return bool(
+            self.holds(values[:, self.span.index], states, 1e-9 * other.size + 0 * states).all()
+        )
 
 
 def cut(curve: Equilibria, path: Path, seed: float, stops: tuple[str, str]) -> list[Arc]:

@@ -16,9 +16,26 @@ from .tracing import FLOOR, Equilibria, trace
 
 _EVEN_SEEDS, _SEEDS_PER_DECADE = 40, 2
 _THOROUGH, _LIGHT = 0.35, 0.04  # shares of the starts that one search for equilibria takes
+_INSIDE = 1e-5 * np.sqrt(2)  # a seed's scaled distance from a special value
 # Scaled distances from a branch point at which the other branch is sought.
 _ASIDE = (3e-2, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11)
 MOST_BRANCHES = 2000
+
+
+def _seeds(span: Span, light: bool) -> tuple[Array, Array]:
+    """The values at which equilibria are sought, and the effort at each."""
+    values = span.samples(10, 0) if light else span.samples(_EVEN_SEEDS, _SEEDS_PER_DECADE)
+    own = span.base[span.index]
+    if span.start < own < span.end:
+        # Just off the model's own value, which may have been chosen on a bifurcation.
+        values = np.append(values, own + _INSIDE * min(abs(own) or np.inf, span.end - own))
+    # A fold may reach only a little way into the range. An end itself may be degenerate.
+    ends = np.array([span.start, span.end])
+    ends += _INSIDE * np.minimum(span.scale(ends), span.width) * [1, -1]
+    values = np.sort(np.r_[values, ends])
+    effort = np.full(len(values), _LIGHT)
+    effort[np.searchsorted(values, np.r_[span.samples(2, 0), ends])] = _THOROUGH
+    return values, effort
 
 
 class Branches:
@@ -32,16 +49,7 @@ class Branches:
         self.arcs: list[Arc] = []
         self.continua: list[tuple[Array, Array]] = []
         self.unfollowed: list[float] = []
-        own = span.base[span.index]
-        self.seeded = span.samples(10, 0) if light else span.samples(_EVEN_SEEDS, _SEEDS_PER_DECADE)
-        if span.start < own < span.end:
-            # Just off the model's own value, which may have been chosen on a bifurcation.
-            near = own + 1e-5 * np.sqrt(2) * min(abs(own) or np.inf, span.end - own)
-            self.seeded = np.sort(np.append(self.seeded, near))
-        effort = np.full(len(self.seeded), _LIGHT)
-        effort[np.searchsorted(self.seeded, span.samples(3, 0)).clip(max=len(effort) - 1)] = (
-            _THOROUGH
-        )
+        self.seeded, effort = _seeds(span, light)
         self.search = Search(system, span.values(self.seeded), effort)
         self.partial = self.search.partial
         found = self.search.found

@@ -51,10 +51,11 @@ def middles(places: Array | list[float], start: float = 0.0, end: float = 1.0) -
 def check(factor: Factor, found: Scan, more: Array) -> Tally:
     """Count inside every interval, at `more` places and along the branch; mend what is missing."""
     events = sorted(found.events, key=lambda event: event.u)
-    extra = np.r_[more[factor.covers(more)], _extra_places(factor)]
+    first, last = factor.grid[[0, -1]]
+    extra = np.r_[more[(more >= first) & (more <= last)], _extra_places(factor)]
     for _ in range(_REPAIRS):
         crossed = [event.u for event in events]
-        inside = middles(crossed, factor.start, factor.end)
+        inside = middles(crossed, first, last)
         clear = np.abs(extra[:, None] - crossed[:200]).min(axis=1, initial=1) > 1e-9
         u = np.unique(np.r_[inside, extra[clear]])
         count = count_unstable(factor.at(u))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ON_KINK = 1e-10  # of the sum of a switching function's terms
 _PROBE = 1e-8  # relative distance at which the derivatives on each side are compared
+_HALVINGS = (24, *[14] * 7)  # in rounds too short for a probe to land on the surface itself
 JUMP_NOTE = (
     "The equations jump somewhere within the states' ranges. A population can come to rest on a "
     "jump, held from both sides; such states are not found here, so simulate as well."
@@ -83,19 +84,29 @@ def jumps(system: System, values: Array) -> bool:
     points = scattered(np.random.default_rng(0), lower, upper)
     sides = switch_levels(system, points, values) > 0
     pairs, columns = (found[:200] for found in np.nonzero(sides[1:] != sides[:-1]))
-    if not len(pairs):
-        return False
-    near, far = points[pairs], points[pairs + 1]
+    near, far, side = points[pairs], points[pairs + 1], sides[pairs, columns]
+    before = None
     with np.errstate(all="ignore"):
-        gaps = []
-        for halvings in (24, 14):  # no further, or a probe lands on the surface itself
+        for halvings in _HALVINGS:
+            if not len(near):
+                return False
+            rows = np.arange(len(near))
             for _ in range(halvings):
                 middle = (near + far) / 2
-                side = switches(middle, values)[np.arange(len(pairs)), columns] > 0
-                same = (side == sides[pairs, columns])[:, None]
+                same = ((switches(middle, values)[rows, columns] > 0) == side)[:, None]
                 near, far = np.where(same, middle, near), np.where(same, far, middle)
-            gaps.append(np.abs(rates(near, values) - rates(far, values)))
-        # A continuous function's gap shrinks with the distance; a jump stays.
-        return bool(
-            ((gaps[1] > 0.5 * gaps[0]) & (gaps[1] > 1e-6 * np.abs(rates(near, values)))).any()
-        )
+            gaps = np.abs(rates(near, values) - rates(far, values))
+            if before is not None:
+                # A continuous function's gap shrinks with the distance; a jump stays.
+                least = np.maximum(0.5 * before, 1e-6 * np.abs(rates(near, values)))
+                stays = (gaps > least).any(axis=1)
+                # So does a ramp, while the probes are further apart than it is wide.
+                levels, sizes = (a[rows, columns] for a in np.split(switches(near, values), 2, 1))
+                apart = np.abs(switches(far, values)[rows, columns] - levels)
+                if (stays & (apart <= _ON_KINK * sizes)).any():
+                    return True
+                near, far, side, columns, gaps = (
+                    a[stays] for a in (near, far, side, columns, gaps)
+                )
+            before = gaps
+    return len(near) > 0

@@ -11,7 +11,6 @@ from .branches import Branches
 from .survey import MOST_MODES, Survey
 
 _ROUGH = 1e-5  # scaled error of a branch's polynomials, or of its equations at a crossing
-_AT_TURN = 1e-9  # scaled: nearer to a degenerate pitchfork, a root is below the states' error
 
 
 def doubts(found: Branches, surveys: list[Survey]) -> Iterator[str]:
@@ -26,11 +25,6 @@ def doubts(found: Branches, surveys: list[Survey]) -> Iterator[str]:
                     f"Branch {index} could not be followed beyond {name} = {number(value)}. The "
                     "equations may be undefined or singular there."
                 )
-            elif end == "turn" and _crosses_at(one, value):
-                yield (
-                    f"Branch {index} has crossings so near its end at {name} = {number(value)} "
-                    "that they may be rounding error."
-                )
         misfit = one.arc.misfit(np.array([event.u for _, event in one.events if event.omega > 0]))
         if max(one.arc.path.error, misfit) > _ROUGH:
             yield f"Branch {index} is not fully resolved; it may join two close ones."
@@ -40,13 +34,6 @@ def doubts(found: Branches, surveys: list[Survey]) -> Iterator[str]:
                 f"On branch {index} a direct count of roots could not confirm the crossings"
                 f"{cause}. Some may be missing or wrong; try a narrower range."
             )
-
-
-def _crosses_at(one: Survey, value: float) -> bool:
-    """Whether a real root crosses next to a value."""
-    real = [event.u for part, event in one.events if event.omega == 0 and not part.factor.mode]
-    gaps = np.abs(one.arc.value(np.array(real)) - value)
-    return bool((gaps < _AT_TURN * one.arc.span.scale(value)).any())
 
 
 def remarks(found: Branches, surveys: list[Survey]) -> Iterator[str]:

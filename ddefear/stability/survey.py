@@ -152,6 +152,11 @@ def survey_all(system: System, span: Span, light: bool = False) -> tuple[Branche
                     states, values = one.arc.at(np.array([event.u]))
                     found.switch(states[0], values[0, span.index])
             advance(1)
+    # A path that broke off may have been followed again, and further, from another seed.
+    for one in [one for one in surveys if {"jump", "lost"} & set(one.arc.ends)]:
+        others = [other for other in surveys if other is not one]
+        if any(other.arc.covers(one.arc) for other in others):
+            surveys = others
     return found, sorted(surveys, key=lambda one: _order(one.arc))
 
 

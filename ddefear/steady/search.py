@@ -13,11 +13,13 @@ from .faces import Faces
 from .families import sort_families
 from .newton import Solutions, converge
 from .starts import hinted, nearby, pinned, scattered
+from .steep import Thresholds
 
 _SAME = 1e-9  # relative distance below which two roots are one
 _DEGENERATE = 1e-6
 _ROUNDS = 8  # of searching around what is known; each round must find something new
 _STARTS = 60  # for each free state of a face, up to four of them
+_BESIDE = 0.4  # the share of the starts that is also tried beside a threshold
 _BUDGET = 40_000  # starts in one round, when there are very many faces
 
 
@@ -80,7 +82,15 @@ class Search:
         else:
             starts = nearby(self._rng, known.states[~known.singular], lower, upper)
         numbers = np.c_[self._values[sets], np.tile(self.equations.numbers, (len(sets), 1))]
-        return self._solve(hinted(self._rng, starts, numbers, lower, upper), sets, faces, known)
+        starts = pinned(hinted(self._rng, starts, numbers, lower, upper), faces, lower, upper)
+        if thresholds := self.equations.system.derived(Thresholds):
+            some = np.flatnonzero(self._rng.random(len(sets)) < _BESIDE)
+            rows, more = thresholds.beside(
+                self._rng, starts[some], self._values[sets[some]], faces[some]
+            )
+            starts = np.r_[starts, more]
+            sets, faces = np.r_[sets, sets[some[rows]]], np.r_[faces, faces[some[rows]]]
+        return self._solve(starts, sets, faces, known)
 
     def spread(self, offsets: list[int]) -> None:
         """Carry each root over to the sets of values this many rows away, while that finds more."""

@@ -154,7 +154,7 @@ CELL = "{0}' = -{0} - 1.5*tanh({0}) + r*(tanh({1}) + tanh({2}))\n-inf < {0} < in
 RING = "".join(CELL.format(*names) for names in ("xyz", "yzx", "zxy"))
 
 
-@pytest.mark.parametrize("bounds", [(-3, 3), (-3.1, 2)])
+@pytest.mark.parametrize("bounds", [(-3, 3), (-2.7, 2)])
 def test_a_ring_of_three_has_all_its_symmetric_branches(bounds):
     result = run(RING, bounds)
     # In step: 2. Where r < -2.5: (u, -u, 0) and (u, u, v) in six arrangements each.
@@ -162,4 +162,19 @@ def test_a_ring_of_three_has_all_its_symmetric_branches(bounds):
     assert [(c.kind, round(c.value, 9)) for c in result.crossings] == [
         ("branch-point", -2.5),
         ("branch-point", 1.25),
+    ]
+
+
+@pytest.mark.parametrize(("sign", "bounds"), [(1, (1, 2.001)), (-1, (1.999, 3))])
+def test_a_fold_that_barely_reaches_into_the_range(sign, bounds):
+    (fold,) = run(f"x' = {sign}*(r - 2) - (x - 3)^2", bounds).crossings
+    assert (fold.kind, fold.value, fold.state["x"]) == ("fold", pytest.approx(2), pytest.approx(3))
+
+
+def test_a_branch_on_a_steep_ramp_joins_the_two_flat_ones():
+    result = run("x' = -x + r + 4*min(max(1000*(x - 5), 0), 1)", (0.5, 6))
+    assert [(i.stable, round(i.start, 6), round(i.end, 6)) for i in result.intervals] == [
+        (True, 0.5, 5),
+        (True, 1.001, 6),
+        (False, 1.001, 5),
     ]

@@ -111,3 +111,22 @@ def test_a_stage_and_its_adults_are_found_at_any_distance_from_extinction(adults
     """
     expected = [[0, 0], [4 * np.expm1(1) * adults, adults]]
     np.testing.assert_allclose(states(text), expected, rtol=1e-12, atol=1e-5 * min(adults, 1e-9))
+
+
+@pytest.mark.parametrize("rate", [1e-1, 1e-4])
+def test_an_equilibrium_just_past_a_refuge(rate):
+    text = f"""
+    x' = x*(1 - x/10) - y*sqrt(max(3*x - 7, 0))
+    y' = y*(sqrt(max(3*x - 7, 0)) - {rate})
+    """
+    x = (7 + rate**2) / 3
+    np.testing.assert_allclose(states(text), [[0, 0], [10, 0], [x, x * (1 - x / 10) / rate]], 1e-6)
+
+
+@pytest.mark.parametrize("slope", [10, 1e6])
+@pytest.mark.parametrize(
+    "step", ["min(max(0.5 + {}, 0), 1)", "(1 + tanh({}))/2", "1/(1 + exp(-{}))"]
+)
+def test_the_equilibrium_on_a_steep_step(step, slope):
+    text = f"x' = -x + 1 + 8*{step.format(f'{slope}*(0.7*y - 2.1)')}\ny' = 0.6*x - y"
+    np.testing.assert_allclose(states(text), [[1, 0.6], [5, 3], [9, 5.4]], rtol=1e-6)
