@@ -19,7 +19,7 @@ def doubtful(x: Array, values: Array, distance: Array, joined: Array | None = No
     `distance` is that of each value from the level sought. Cells that are not `joined` lie
     between the samples of unrelated functions.
     """
-    return doubts(x, values, distance, joined).any(axis=1)
+    return np.asarray(doubts(x, values, distance, joined).any(axis=1))
 
 
 def doubts(x: Array, values: Array, distance: Array, joined: Array | None = None) -> Array:

@@ -50,7 +50,7 @@ class Faces:
         if key not in self._moving:
             states = pinned(self._probes, face, self._lower, self._upper)
             rates = self._equations.full_rates(states, self._values)
-            self._moving[key] = (np.abs(rates) > 0).any(axis=0)
+            self._moving[key] = np.asarray((np.abs(rates) > 0).any(axis=0))
         return self._moving[key]
 
     def of(self, state: Array, values: Array) -> Array:

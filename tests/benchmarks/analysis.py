@@ -29,6 +29,16 @@ def timed(work, repeats=5):
     return min(times), result
 
 
+def in_turn(works, repeats=41):
+    """Each work's typical CPU time, and its result. The machine's speed drifts, so each time is
+    taken as a share of its round: the least of many runs would favour the shortest work.
+    """
+    results = [work() for work in works]
+    times = np.array([[timed(work, 1)[0] for work in works] for _ in range(repeats)])
+    totals = times.sum(axis=1, keepdims=True)
+    return zip(np.median(times / totals, axis=0) * totals.min(), results, strict=True)
+
+
 def scan(nodes=30):
     """The rightmost root of fig4.2's equilibrium at 400 delays, from a Jacobian by hand."""
     b0, b1, a, p, s2, s3, y, d2 = 8.1311, 9.1252, 0.9858, 0.329, 1.3924, 2.4989, 0.5376, 0.7139
@@ -92,18 +102,17 @@ def peak(work):
 
 
 def wang_rows(base):
-    seconds = {}
-    for preset, exact in HOPF.items():
-        model = dde.load("adaptive-defence", preset)
-        seconds[preset], result = timed(partial(dde.switches, model, "tau", (0, 8)))
-        error = np.abs(
-            [c.value for c in result.crossings if c.kind == "hopf"] - np.array(exact)
-        ).max()
-        yield row(f"switches, {preset}", seconds[preset], "the scan", base, "at most 1", error)
-    full = dde.load("adaptive-defence-stages").with_parameters(k=19)
-    took, result = timed(lambda: dde.switches(full, "tau", (0, 8)))
-    error = abs(result.windows[0].start - 0.1221538773)
-    yield row("switches, with stages", took, "fig4.4", seconds["fig4.4"], "at most 2", error)
+    models = [dde.load("adaptive-defence", preset) for preset in HOPF]
+    models.append(dde.load("adaptive-defence-stages", "fig4.8b"))
+    *plain, (took, staged) = in_turn([partial(dde.switches, m, "tau", (0, 8)) for m in models])
+    for (preset, exact), (seconds, result) in zip(HOPF.items(), plain, strict=True):
+        hopf = [c.value for c in result.crossings if c.kind == "hopf"]
+        error = np.abs(hopf - np.array(exact)).max()
+        yield row(f"switches, {preset}", seconds, "the scan", base, "at most 1", error)
+    error = abs(staged.windows[0].start - 0.1221538773)
+    for preset, (seconds, _) in zip(HOPF, plain, strict=True):
+        target = "at most 2" if preset == "fig4.4" else "none: other rates"
+        yield row("switches, with stages", took, preset, seconds, target, error)
     took, result = timed(
         lambda: dde.cycles(dde.load("adaptive-defence", "fig4.2"), "tau", (0, 8)), 3
     )
@@ -116,7 +125,7 @@ def wang_rows(base):
 
 
 def rows():
-    yield from wang_rows(timed(scan, 3)[0])
+    yield from wang_rows(timed(scan)[0])
     cold = process("-m", "ddefear", "switches", "adaptive-defence", "--vary", "tau=0:8")
     base = process("-c", "import numpy, scipy.linalg, symengine")
     yield row("`ddefear switches`, cold", cold, "three imports", base, "at most 1 s more")
