@@ -1,0 +1,43 @@
+"""What users stored with an earlier release still opens, and keeps its meaning."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+@pytest.fixture
+def stored(ddefear):
+    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+    return ddefear
+
+
+def keys(data, path=""):
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield f"{path}.{key}"
+            yield from keys(value, f"{path}.{key}")
+    elif isinstance(data, list):
+        for item in data:
+            yield from keys(item, path)
+
+
+def test_a_sweep_goes_on_from_a_table_of_format_1(stored):
+    header, first, _ = Path("sweep-1.csv").read_bytes().splitlines(keepends=True)
+    Path("sweep-1.csv").write_bytes(header + first)
+    line = "sweep logistic.dde --vary tau=1:2:2 --until 400 --workers 1 --csv sweep-1.csv"
+    assert stored(line).status == 0
+    *kept, new = Path("sweep-1.csv").read_bytes().splitlines(keepends=True)
+    assert kept == [header, first]
+    assert b"cycle" in new
+
+
+def test_json_keeps_every_key_of_format_1(stored):
+    old = json.loads(Path("switches-1.json").read_text())
+    Path("again.dde").write_text(old["model"]["text"])
+    new = json.loads(stored("switches again.dde --vary tau=0:2 --json").out)
+    assert set(keys(old)) <= set(keys(new))
+    assert new["crossings"][0]["value"] == pytest.approx(old["crossings"][0]["value"])
