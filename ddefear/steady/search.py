@@ -66,10 +66,10 @@ class Search:
         stages = [stage.variable for stage in self.equations.system.stages]
         free = np.delete(self.searched == FREE, stages, axis=1).sum(axis=1)
         free = np.maximum(free, (self.searched == FREE).any(axis=1))
-        loose = self._loose  # a few starts tell a continuum from nothing
-        wanted = np.outer(self._effort, _STARTS * np.minimum(free, 4) / np.where(loose, 6, 1))
+        # On a loose face, a few starts tell a continuum from nothing.
+        wanted = np.outer(self._effort, _STARTS * np.minimum(free, 4) / np.where(self._loose, 6, 1))
         counts = np.ceil(wanted * min(1, _BUDGET / max(wanted.sum(), 1))).astype(int).clip(1)
-        counts[np.ix_(self._effort < self._effort.max(), loose)] = 0
+        counts[np.ix_(self._effort < self._effort.max(), self._loose)] = 0
         sets, faces = np.indices(counts.shape).reshape(2, -1).repeat(counts.ravel(), axis=1)
         return sets, self.searched[faces]
 

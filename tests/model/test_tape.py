@@ -1,7 +1,8 @@
 import numpy as np
+import symengine as se
 
 import ddefear as dde
-from ddefear.model.functions import VectorFunction, gradients
+from ddefear.model.functions import VectorFunction, derivative, gradients
 
 
 def test_many_rows_give_what_one_row_gives():
@@ -18,3 +19,12 @@ def test_many_rows_give_what_one_row_gives():
     assert function._tape is not None
     both = np.array([function(rows), [function(row) for row in rows]])
     np.testing.assert_allclose(*np.where(np.isfinite(both), both, np.nan), 1e-11, 1e-13)
+
+
+def test_the_derivatives_of_a_logistic_curve_are_the_usual_ones():
+    x, y = se.symbols("x y")
+    ours = usual = y / (x + y**2 * se.exp(x * y) + 2 * se.exp(-x)) ** 1.5 + 1 / (1 - se.exp(-x))
+    rows = np.random.default_rng(0).uniform(0.5, 2, (9, 2))
+    for symbol in (x, y, x):
+        ours, usual = derivative(ours, symbol), usual.diff(symbol)
+        np.testing.assert_allclose(*VectorFunction([[x, y]], [ours, usual])(rows).T, 1e-11)
