@@ -31,7 +31,7 @@ class VectorFunction:
         if expressions:
             self._source = (
                 symbols or [se.Symbol("unused")],
-                [*expressions, *steep_denominators(expressions)],
+                [*expressions, *steep_denominators(expressions, exponentials=True)],
             )
             self._function = se.Lambdify(*self._source, backend="lambda", cse=True)
 
@@ -61,14 +61,15 @@ class VectorFunction:
         return results[:, : self._count].reshape(*shape, self._count)
 
 
-def steep_denominators(expressions: Sequence[Expr]) -> list[Expr]:
-    """The denominators that hold a high power, as Hill's K^n + x^n does, or an exponential.
+def steep_denominators(expressions: Sequence[Expr], exponentials: bool = False) -> list[Expr]:
+    """The denominators that hold a high power, as Hill's K^n + x^n does, or also `exponentials`.
 
     In real units their powers overflow long before the quotient does. Where they come near that,
     the expressions are computed again in extended precision, which has a far wider range.
     """
     powers = set().union(*((ZERO + expression).atoms(se.Pow) for expression in expressions))
     high = {p for p in powers if not (p.args[1].is_Number and p.args[1] < 3)}
+    high = {p for p in high if exponentials or p.args[0] != se.E}
     if not high:
         return []
     below = (p for p in powers if p.args[0].is_Add and p.args[1].is_Number and p.args[1] < 0)

@@ -185,3 +185,13 @@ def test_a_hill_function_in_real_units_keeps_its_slope(size, n):
 def test_a_hill_function_beyond_the_range_of_numbers_is_refused(size):
     with pytest.raises(dde.NumericalError, match=r"K\*\*n, about 1e-?32.*Choose units"):
         dde.simulate(HILL.with_parameters(K=size, n=40), 1)
+
+
+def test_a_survival_that_underflows_in_a_denominator_is_no_hill_function():
+    model = dde.Model("m = 100, tau = 8\nx' = 1 - x/(1 + exp(-m*tau)*x(t - tau))\nx(0) = 0.5")
+    assert dde.simulate(model, 2)["x"][-1] == pytest.approx(1 - 0.5 * np.exp(-2))
+
+
+def test_a_logistic_curve_whose_exponential_overflows_has_its_exponent():
+    model = dde.Model("x' = 1 - x + 8/(1 + exp(-400*(x - 5)))\nx(0) = 2")
+    assert dde.lyapunov(model, 200).exponents[0] == pytest.approx(-1, rel=1e-3)
