@@ -153,9 +153,17 @@ class System:
         ends = [self.habitat.start, self.habitat.end] if self.habitat else []
         return VectorFunction([self.parameter_symbols], ends)
 
+    def all_rates(self) -> list[Expr]:
+        """Each variable's time derivative, the integrals' included."""
+        return [*self.rates, *(integral.rate for integral in self.integrals)]
+
+    def rates_and_integrands(self) -> list[Expr]:
+        """The expression that defines each variable."""
+        return [*self.rates, *(integral.integrand for integral in self.integrals)]
+
     def depends_on(self, symbol: Expr) -> bool:
         """Whether the dynamics hold `symbol`, such as TIME."""
-        terms = [*self.rates, *(integral.integrand for integral in self.integrals)]
+        terms = self.rates_and_integrands()
         if self.habitat:
             terms += [entry for row in self.habitat.diffusion for entry in row]
         return any(symbol in term.free_symbols for term in terms)

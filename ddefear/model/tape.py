@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -62,7 +63,7 @@ class Tape:
             return self._step(np.exp, self._record(args[1]))
         places = [self._record(arg) for arg in args]
         if expression.is_Add or expression.is_Mul:
-            operation = np.add if expression.is_Add else np.multiply
+            operation = operator.add if expression.is_Add else operator.mul
             # In a fixed order, products with the same first factors share them.
             return functools.reduce(functools.partial(self._step, operation), sorted(places))
         if expression.is_Pow and args[1] in (2, -1):
@@ -90,14 +91,20 @@ class Tape:
         self._outputs = [homes.get(place, place) for place in self._outputs]
         return steps
 
+    def columns(self, count: int, *inputs: Any) -> Array:
+        """A row of `count` values for each expression, from a number or such a row per symbol."""
+        values = [*inputs, *self._values[len(inputs) :]]
+        for place, operation, places in self._steps:
+            values[place] = operation(*[values[source] for source in places])
+        result = np.empty((len(self._outputs), count))
+        for row, place in enumerate(self._outputs):
+            result[row] = values[place]
+        return result
+
     def __call__(self, inputs: Array) -> Array:
-        result = np.empty((len(self._outputs), len(inputs)))
+        result = np.empty((len(inputs), len(self._outputs)))
         with np.errstate(all="ignore"):
             for start in range(0, len(inputs), _ROWS):
-                values = self._values.copy()
-                values[: inputs.shape[1]] = inputs[start : start + _ROWS].T.copy()
-                for place, operation, places in self._steps:
-                    values[place] = operation(*[values[source] for source in places])
-                for row, place in zip(result, self._outputs, strict=True):
-                    row[start : start + _ROWS] = values[place]
-        return result.T.copy()
+                rows = inputs[start : start + _ROWS]
+                result[start : start + _ROWS] = self.columns(len(rows), *rows.T.copy()).T
+        return result

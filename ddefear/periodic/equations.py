@@ -34,7 +34,7 @@ class _Compiled:
     """The terms: each variable's rate, then each window's inflow and mortality."""
 
     def __init__(self, system: System, index: int, ends: Ends) -> None:
-        terms = [*system.rates, *(integral.rate for integral in system.integrals)]
+        terms = system.all_rates()
         switches = switching_functions([*terms, *(stage.mortality for stage in system.stages)])
         # The distances from its lower and upper end by which each rate has yet to be divided.
         self.divided = np.zeros((2, system.size), dtype=bool)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.system import TIME
-from ..steady.equations import FREE, LOWER, UPPER, RestEquations
+from ..steady.equations import RestEquations, face_of
 from ..steady.newton import converge
 from .engine.problem import Problem
 
@@ -122,7 +122,7 @@ def resting_state(ranges: Ranges, last: Array, smooth: bool) -> Array | None:
     model = ranges.problem.model
     if not model._system.depends_on(TIME) and (arrived or (smooth and relative.max() < _SMALL)):
         lower, upper = ranges.problem.bounds[:, : len(last)]
-        face = np.where(last == lower, LOWER, np.where(last == upper, UPPER, FREE))
+        face = face_of(last, lower, upper)
         equations = model._system.derived(RestEquations)
         found = converge(equations, last[None], model._values[None], face[None])
         if len(found.rows) and not found.singular[0]:

@@ -206,9 +206,8 @@ class Arc:
     def covers(self, other: Arc) -> bool:
         """Whether another branch is a stretch of this one."""
         states, values = other.at(np.linspace(1e-4, 1 - 1e-4, 7))
-        return bool(
-            self.holds(values[:, self.span.index], states, 1e-9 * other.size + 0 * states).all()
-        )
+        errors = np.broadcast_to(1e-9 * other.size, states.shape)
+        return bool(self.holds(values[:, self.span.index], states, errors).all())
 
 
 def cut(curve: Equilibria, path: Path, seed: float, stops: tuple[str, str]) -> list[Arc]:

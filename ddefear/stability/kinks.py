@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, bisect
 from ..model.functions import VectorFunction, switching_functions
 from ..model.system import System
 from ..steady.equations import RestEquations, magnitude
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 _ON_KINK = 1e-10  # of the sum of a switching function's terms
 _PROBE = 1e-8  # relative distance at which the derivatives on each side are compared
-_HALVINGS = (24, *[14] * 7)  # in rounds too short for a probe to land on the surface itself
+# The rounds are too short for a probe to land on the surface itself.
+_FIRST_HALVINGS, _HALVINGS, _ROUNDS = 24, 14, 7
 JUMP_NOTE = (
     "The equations jump somewhere within the states' ranges. A population can come to rest on a "
     "jump, held from both sides; such states are not found here, so simulate as well."
@@ -28,7 +29,7 @@ JUMP_NOTE = (
 
 def _switches(system: System) -> VectorFunction:
     """The switching functions at rest, then the sums of their terms."""
-    sources = [*system.rates, *(integral.integrand for integral in system.integrals)]
+    sources = system.rates_and_integrands()
     functions = [system.at_rest(function) for function in switching_functions(sources)]
     groups = [system.state_symbols, system.parameter_symbols]
     return VectorFunction(groups, [*functions, *map(magnitude, functions)])
@@ -77,36 +78,37 @@ def changes_piece(arc: Arc, low: float, high: float) -> float | None:
     return float(bracketed(lambda u, _: levels(u)[:, column], *given)[0])
 
 
+@np.errstate(all="ignore")
 def jumps(system: System, values: Array) -> bool:
     """Whether the rates jump across some switching surface, as far as random probes show."""
-    switches, rates = system.derived(_switches), system.derived(RestEquations).full_rates
+    rates = system.derived(RestEquations).full_rates
     lower, upper = system.ranges(np.tile(values, (200, 1)))
     points = scattered(np.random.default_rng(0), lower, upper)
     sides = switch_levels(system, points, values) > 0
     pairs, columns = (found[:200] for found in np.nonzero(sides[1:] != sides[:-1]))
     near, far, side = points[pairs], points[pairs + 1], sides[pairs, columns]
-    before = None
-    with np.errstate(all="ignore"):
-        for halvings in _HALVINGS:
-            if not len(near):
-                return False
-            rows = np.arange(len(near))
-            for _ in range(halvings):
-                middle = (near + far) / 2
-                same = ((switches(middle, values)[rows, columns] > 0) == side)[:, None]
-                near, far = np.where(same, middle, near), np.where(same, far, middle)
-            gaps = np.abs(rates(near, values) - rates(far, values))
-            if before is not None:
-                # A continuous function's gap shrinks with the distance; a jump stays.
-                least = np.maximum(0.5 * before, 1e-6 * np.abs(rates(near, values)))
-                stays = (gaps > least).any(axis=1)
-                # So does a ramp, while the probes are further apart than it is wide.
-                levels, sizes = (a[rows, columns] for a in np.split(switches(near, values), 2, 1))
-                apart = np.abs(switches(far, values)[rows, columns] - levels)
-                if (stays & (apart <= _ON_KINK * sizes)).any():
-                    return True
-                near, far, side, columns, gaps = (
-                    a[stays] for a in (near, far, side, columns, gaps)
-                )
-            before = gaps
+
+    def level(at: Array) -> Array:
+        """For each pair that is left: its switching function, and the sum of that one's terms."""
+        both = system.derived(_switches)(at, values).reshape(len(at), 2, -1)
+        return both[np.arange(len(at)), :, columns].T
+
+    def above(at: Array) -> Array:
+        return level(at)[0] > 0
+
+    near, far = bisect(above, near, far, _FIRST_HALVINGS, side)
+    gaps = np.abs(rates(near, values) - rates(far, values))
+    for _ in range(_ROUNDS):
+        if not len(near):
+            return False
+        near, far = bisect(above, near, far, _HALVINGS, side)
+        here = rates(near, values)
+        before, gaps = gaps, np.abs(here - rates(far, values))
+        # A continuous function's gap shrinks with the distance; a jump stays.
+        stays = (gaps > np.maximum(0.5 * before, 1e-6 * np.abs(here))).any(axis=1)
+        # So does a ramp, while the probes are further apart than it is wide.
+        levels, sizes = level(near)
+        if (stays & (np.abs(level(far)[0] - levels) <= _ON_KINK * sizes)).any():
+            return True
+        near, far, side, columns, gaps = (a[stays] for a in (near, far, side, columns, gaps))
     return len(near) > 0

@@ -36,7 +36,7 @@ class _Taylor:
     """The rates, integrands, inflows and mortalities, to third order in the slots."""
 
     def __init__(self, system: System) -> None:
-        sources = [*system.rates, *(integral.integrand for integral in system.integrals)]
+        sources = system.rates_and_integrands()
         for stage in system.stages:
             sources[stage.variable] = stage.inflow
             sources.append(stage.mortality)

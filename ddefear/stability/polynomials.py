@@ -21,7 +21,7 @@ _ROUNDING = 1e-10  # of an entry, relative; generous
 
 def delay_matrices(system: System) -> list[tuple[int, int, int, Any]]:
     """The entries (delay, row, column, expression) of the matrices in λ - Σ A exp(-λ·delay)."""
-    rates = [*system.rates, *(integral.rate for integral in system.integrals)]
+    rates = system.all_rates()
     return [
         (system.slots[index].delay, row, system.slots[index].variable, system.at_rest(slope))
         for row, index, slope in gradients(rates, [slot.symbol for slot in system.slots])

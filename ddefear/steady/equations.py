@@ -23,6 +23,11 @@ _UNDERFLOW = 1e-250  # an exponential that has underflowed is not a zero of the 
 _SERIES_BELOW = 0.02  # (1 - exp(-y))/y cancels below this, where its series is exact to rounding
 
 
+def face_of(states: Array, lower: Array, upper: Array) -> Array:
+    """The bound on which each state lies, if any."""
+    return np.where(states == lower, LOWER, np.where(states == upper, UPPER, FREE))
+
+
 def magnitude(expression: Expr) -> Expr:
     """The expression with every term taken positive: the scale of its rounding error."""
     args = expression.args

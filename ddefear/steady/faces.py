@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ..arrays import Array
-from .equations import FREE, LOWER, UPPER, RestEquations
+from .equations import FREE, LOWER, UPPER, RestEquations, face_of
 from .starts import pinned, scattered
 
 MOST_FACES = 1024  # all subsets of ten species
@@ -56,7 +56,7 @@ class Faces:
     def of(self, state: Array, values: Array) -> Array:
         """The smallest invariant face that holds a point."""
         lower, upper = self._equations.system.ranges(values)
-        return self.closure(np.where(state == lower, LOWER, np.where(state == upper, UPPER, FREE)))
+        return self.closure(face_of(state, lower, upper))
 
     def enumerate(self) -> tuple[Array, bool]:
         """The faces, and whether there were too many to list them all."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.system import System
-from .equations import FREE, LOWER, UPPER, RestEquations
+from .equations import FREE, RestEquations, face_of
 from .faces import Faces
 from .families import sort_families
 from .newton import Solutions, converge
@@ -101,7 +101,7 @@ class Search:
             sources = np.repeat(regular, len(offsets))
             lower, upper = self.equations.system.ranges(self._values[found.rows[sources]])
             states = found.states[sources]
-            faces = UPPER * (states == upper) + LOWER * (states == lower)
+            faces = face_of(states, lower, upper)
             self.found = self._solve(states, sets, faces, found) if len(sets) else found
             if (~self.found.singular).sum() == len(regular):
                 break

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...arrays import Array
+from ...arrays import Array, bisect
 from ...model.functions import VectorFunction
 from ...model.model import Model
 from ...model.system import POSITION, TIME, System
@@ -164,10 +164,9 @@ def _by_poles(all_rates: Callable[[Array], Array], i: int, grid: Array) -> Array
         nodes, rates, flags = (np.moveaxis(array, axis, 0) for array in (grid, values, found))
         change = np.sign(rates[:-1]) * np.sign(rates[1:]) < 0
         near, far, first = nodes[:-1][change], nodes[1:][change], rates[:-1][change]
-        for _ in range(_HALVINGS):
-            middle = (near + far) / 2
-            same = (np.sign(rate(middle)) == np.sign(first))[:, None]
-            near, far = np.where(same, middle, near), np.where(same, far, middle)
+        near, far = bisect(
+            lambda places: np.sign(rate(places)), near, far, _HALVINGS, np.sign(first)
+        )
         before = np.minimum(np.abs(first), np.abs(rates[1:][change]))
         after = np.minimum(np.abs(rate(near)), np.abs(rate(far)))
         change[change.copy()] = ~(after <= 10 * before)

@@ -14,9 +14,7 @@ import symengine as se
 
 from ...arrays import Array
 from ...model.functions import cancel
-from ...model.operations import ONE, ZERO, Expr
-
-_INFINITY = se.RealDouble(math.inf)
+from ...model.operations import INFINITY, ONE, ZERO, Expr
 
 
 @dataclass(frozen=True)
@@ -28,17 +26,17 @@ class Logarithm:
     rate: Expr
 
     def state(self, u: Expr) -> Expr:
-        if self.high == _INFINITY:
+        if self.high == INFINITY:
             return self.low + se.exp(u)
-        if self.low == -_INFINITY:
+        if self.low == -INFINITY:
             return self.high - se.exp(u)
         return self.low + (self.high - self.low) / (1 + se.exp(-u))
 
     def stretch(self, x: Expr) -> Expr:
         """dx/du."""
-        if self.high == _INFINITY:
+        if self.high == INFINITY:
             return x - self.low
-        if self.low == -_INFINITY:
+        if self.low == -INFINITY:
             return x - self.high
         return (x - self.low) * (self.high - x) / (self.high - self.low)
 
@@ -47,15 +45,15 @@ def logarithm(rate: Expr, x: Expr, lower: Expr, upper: Expr) -> Logarithm | None
     """The coordinate that the factors of `rate` allow. Without bounds, 0 and 1 are tried."""
     if rate == 0:
         return None
-    low = ZERO if lower == -_INFINITY else lower
-    high = ONE if upper == _INFINITY else upper
+    low = ZERO if lower == -INFINITY else lower
+    high = ONE if upper == INFINITY else upper
     if (per_capita := cancel(rate, x, low)) is not None:
         if high != low and (core := cancel(per_capita, x, high)) is not None:
             return Logarithm(low, high, core * (low - high))
-        return Logarithm(low, _INFINITY, per_capita)
-    if upper != _INFINITY and lower == -_INFINITY and (core := cancel(rate, x, high)) is not None:
+        return Logarithm(low, INFINITY, per_capita)
+    if upper != INFINITY and lower == -INFINITY and (core := cancel(rate, x, high)) is not None:
         return Logarithm(lower, high, core)
-    if upper != _INFINITY and (core := cancel(rate, x, high)) is not None:
+    if upper != INFINITY and (core := cancel(rate, x, high)) is not None:
         return Logarithm(low, high, core * (low - high) / (x - low))
     return None
 

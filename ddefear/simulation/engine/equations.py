@@ -79,7 +79,7 @@ class Equations:
         self._define_slots()
 
         hoist = self._constants.hoist
-        plain = [*system.rates, *(integral.rate for integral in system.integrals)]
+        plain = system.all_rates()
         variations = self._variations(plain)
         self.rates = [hoist(self._rate(i, rate)) for i, rate in enumerate(plain)]
         self.rates += [entry for vector in variations for entry in vector]

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import symengine as se
 
-from ...arrays import Array
+from ...arrays import Array, bisect
 from ...model.functions import VectorFunction, derivative
 from ...model.operations import Expr
 from ...model.system import TIME, System
@@ -73,16 +73,15 @@ class Forcing:
 
 
 def forcing_of(system: System) -> Forcing:
-    rates = [*system.rates, *(integral.rate for integral in system.integrals)]
+    rates = system.all_rates()
     return Forcing(rates, system.parameter_symbols)
 
 
 def _zeros(functions: VectorFunction, values: Array, grid: Array) -> Array:
     signs = np.sign(np.nan_to_num(functions(values, grid[:, None])))
     cell, which = np.nonzero(signs[:-1] != signs[1:])
-    left, right, sign = grid[cell], grid[cell + 1], signs[cell, which]
-    for _ in range(60 if cell.size else 0):
-        middle = (left + right) / 2
-        before = np.sign(functions(values, middle[:, None])[np.arange(cell.size), which]) == sign
-        left, right = np.where(before, middle, left), np.where(before, right, middle)
-    return right
+
+    def side(at: Array) -> Array:
+        return np.sign(functions(values, at[:, None])[np.arange(len(at)), which])
+
+    return bisect(side, grid[cell], grid[cell + 1], 60, signs[cell, which])[1]

@@ -40,7 +40,7 @@ def careful_derivative(expression: Expr, symbol: Expr, name: Callable[[Expr], Ex
 def _constant_powers(system: System) -> tuple[list[Expr], VectorFunction]:
     """The constant factors of the terms of steep denominators, and their natural logarithms."""
     parameters, found = set(system.parameter_symbols), {}
-    for power in steep_denominators([*system.rates, *(i.rate for i in system.integrals)]):
+    for power in steep_denominators(system.all_rates()):
         base, exponent = power.args
         for term in base.args:
             factors = term.args if term.is_Mul else [term]

@@ -20,7 +20,7 @@ class Surfaces:
         present = {slot.symbol for slot in system.slots[: system.size]}
         suspects: dict[Expr, list[Expr]] = {}
         users: dict[Expr, set[int]] = {}
-        for row, rate in enumerate([*system.rates, *(i.rate for i in system.integrals)]):
+        for row, rate in enumerate(system.all_rates()):
             for part in subexpressions([rate]):
                 if not isinstance(part, se.Piecewise):
                     continue

@@ -80,7 +80,7 @@ def from_run(
 def _coexistence(volumes: Volumes, profiles: Mapping[str, Any]) -> dict[str, float]:
     """The uniform equilibrium inside the ranges; of several, the most stable without movement."""
     model, system, n = volumes.model, volumes.system, volumes.states
-    terms = [*system.rates, *(integral.integrand for integral in system.integrals)]
+    terms = system.rates_and_integrands()
     states = np.zeros((0, n))
     if not any({TIME, POSITION} & term.free_symbols for term in terms):
         found = rest_states(system, model._values)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import limits
-from ...arrays import EPSILON, Array
+from ...arrays import EPSILON, Array, bisect
 from ...errors import ModelError, NumericalError
 from ...model.functions import VectorFunction, switching_functions
 from ...model.system import TIME, System
@@ -34,7 +34,7 @@ _STEP_VALUES = 6  # numbers that a stored step takes for each unknown, at the st
 
 def _clocks(system: System) -> VectorFunction:
     """The switches that depend on the time alone."""
-    terms = [*system.rates, *(integral.rate for integral in system.integrals)]
+    terms = system.all_rates()
     terms += itertools.chain(*habitat_of(system).diffusion)
     parameters = {*system.parameter_symbols}
     clocks = [s for s in switching_functions(terms) if s.free_symbols - parameters == {TIME}]
@@ -47,12 +47,11 @@ def _stops(volumes: Volumes, start: float, end: float) -> list[float]:
     times = np.linspace(start, end, _SCAN)
     signs = clocks(values, times[:, None]) < 0
     rows, columns = np.nonzero(signs[1:] != signs[:-1])
-    low, high = times[rows], times[rows + 1]
-    for _ in range(_BISECTIONS if len(rows) else 0):
-        middle = (low + high) / 2
-        same = (clocks(values, middle[:, None]) < 0)[np.arange(len(rows)), columns]
-        same = same == signs[rows, columns]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+
+    def side(at: Array) -> Array:
+        return clocks(values, at[:, None])[np.arange(len(at)), columns] < 0
+
+    high = bisect(side, times[rows], times[rows + 1], _BISECTIONS, signs[rows, columns])[1]
     stops = np.unique([*high, *(start + volumes.slot_delays), *volumes.slot_delays, end])
     apart = 100 * _MARGIN * end
     stops = stops[(stops > start + apart) & (stops < end - apart)]

@@ -17,7 +17,7 @@ from ...model.functions import gradients
 from ...model.model import Model
 from ...model.operations import Expr
 from ...model.system import POSITION, TIME, Habitat, System
-from .columns import ColumnFunction
+from ...model.tape import Tape
 
 # A state this much rarer than another, each by its own size, cannot move it. Left in the Jacobian,
 # such an entry may become a pivot, whose rounding error would seed a species that is absent.
@@ -56,7 +56,7 @@ class Derivatives:
     def __init__(self, shared: list[Expr], symbols: list[Expr], expressions: list[Expr]) -> None:
         entries = gradients(expressions, symbols)
         self.rows, self.columns = (np.array([e[k] for e in entries], dtype=int) for k in (0, 1))
-        self._function = ColumnFunction(shared + symbols, [entry[2] for entry in entries])
+        self._function = Tape(shared + symbols, [entry[2] for entry in entries]).columns
 
     def __call__(self, *inputs: Any) -> Array:
         # An infinite slope, as of sqrt(u) at 0, is of no use to Newton's method.
@@ -72,10 +72,10 @@ class Terms:
         self.homogeneous = not system.depends_on(POSITION)
         shared = [*system.parameter_symbols, TIME, POSITION]
         slots = [slot.symbol for slot in system.slots]
-        rates = [*system.rates, *(integral.rate for integral in system.integrals)]
-        self.reactions = ColumnFunction(shared + slots, rates)
+        rates = system.all_rates()
+        self.reactions = Tape(shared + slots, rates).columns
         self.reaction_slopes = Derivatives(shared, slots, rates)
-        self.diffusion = ColumnFunction(shared + states, [e for row in diffusion for e in row])
+        self.diffusion = Tape(shared + states, [e for row in diffusion for e in row]).columns
         sides = [
             [se.Symbol(f"{side}{index}") for index in range(len(states))]
             for side in ("left", "right", "slope")
@@ -83,7 +83,7 @@ class Terms:
         by_state = [_parts(system, index, *sides) for index in range(len(states))]
         fluxes = [flux for part in zip(*by_state, strict=True) for flux in part]
         on_face = [symbol for side in sides for symbol in side]
-        self.fluxes = ColumnFunction(shared + on_face, fluxes)
+        self.fluxes = Tape(shared + on_face, fluxes).columns
         self.flux_slopes = Derivatives(shared, on_face, fluxes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.system import System
+from ...steady.equations import face_of
 from ...steady.families import loose_states
 from ...steady.search import Search
 from ..characteristic import linearise
@@ -31,7 +32,7 @@ def census(system: System, spans: tuple[Span, Span], points: Array) -> tuple[lis
         search.spread([1, -1, PROBES, -PROBES])
     rows, states = (v[~search.found.singular] for v in (search.found.rows, search.found.states))
     lower, upper = search.equations.system.ranges(values[rows])
-    faces, which = np.unique((states == upper) * 1 - (states == lower), axis=0, return_inverse=True)
+    faces, which = np.unique(face_of(states, lower, upper), axis=0, return_inverse=True)
     typical = np.where(states.any(axis=0), np.abs(states).max(axis=0, initial=0), 1)
     found: list[list[tuple[int, int]]] = [[] for _ in points]
     stable = np.zeros(len(points), dtype=bool)

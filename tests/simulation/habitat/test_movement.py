@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 import ddefear as dde
 from ddefear.model.functions import VectorFunction
-from ddefear.simulation.habitat.columns import ColumnFunction
+from ddefear.model.tape import Tape
 from ddefear.simulation.habitat.volumes import Grid, Volumes
 
 TAXIS = """
@@ -106,7 +106,7 @@ def test_columns_agree_with_the_evaluation_point_by_point():
     terms = [*system.rates, *(rate.diff(s) for rate in system.rates for s in symbols[1:])]
     points = np.random.default_rng(2).uniform(0.1, 2, (50, 3))
     with np.errstate(all="ignore"):
-        columns = ColumnFunction(symbols, terms)(50, *points.T)
+        columns = Tape(symbols, terms).columns(50, *points.T)
     np.testing.assert_allclose(columns.T, VectorFunction([symbols], terms)(points), rtol=1e-12)
 
 
