@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ...errors import ModelError
 from ...model.model import Model, system_of
 from ...model.system import System
 from ...numerics.arrays import Array
-from ...numerics.continuation import Point
 from ...numerics.tolerances import SAME_POINT
 from ...results import Named, Rows, number
 from ...steady.parameter_range import Bounds, ParameterRange, range_of
@@ -21,19 +19,18 @@ from ...steady.totals.closed import as_open, closed, notes_on_totals
 from ..equilibria import PARTIAL_NOTE, require_autonomous
 from ..spectrum.characteristic import linearise
 from ..spectrum.modes import mode_counts
-from ..spectrum.roots import polish
-from .critical import ON_CURVE, CriticalCurve, HopfCurve, RootOnAxis
+from .critical import ON_CURVE, CriticalCurve, HopfCurve
+from .overlaps import add_once
 from .regions import PROBES, ProbeGrid
 from .results import Chart, Curve, Special
 from .seeds import SearchLine
-from .tracks import TracedCurve, crossings, follow_curve
+from .special import SpecialPoint, special_points
+from .tracks import TracedCurve, follow_curve, mark_turns
 
 # Where the first lines cross each side. An edge itself may be degenerate, as at a rate of 0.
 _LINES = (0.4814, 0.0007, 0.9993)
 _MORE_LINES = 24
 _MOST_CURVES = 400
-_SAME_FREQUENCY = 1e-3  # relative, in ω²: a curve that meets itself so has only one pair of roots
-_OFF_ZERO = 1e-3  # of ω: Newton's method starts there for a real root, since 0 may be a pole of g
 
 
 def chart(
@@ -89,7 +86,7 @@ def chart(
                 break
             found.search(*line)
             advance(1)
-    found.mark_meetings()
+    special = found.finish()
     axes, shades = probes.shading(found.outlines())
     notes = (*found.doubts, *[PARTIAL_NOTE] * found.partial)
     for note in notes:
@@ -105,7 +102,7 @@ def chart(
         curves=Rows(
             sorted(curves, key=lambda c: (not c.borders.any(), c.kind != "hopf", c.mode or 0))
         ),
-        special=Rows(found.special()),
+        special=Rows(map(found.described, special)),
         grid=Named(zip(names, axes, strict=True)),
         stable=probes.outcomes.stable(shades),
         verified=not found.doubts,
@@ -157,62 +154,58 @@ class _CurveSearch:
 
     @np.errstate(all="ignore")
     def _add(self, curve: CriticalCurve, y: Array) -> None:
-        if any(t.curve.identity() == curve.identity() and t.holds(y) for t in self.tracks):
+        if any(t.curve.resembles(curve) and t.holds(y) for t in self.tracks):
             return
         if len(self.tracks) >= _MOST_CURVES:
             raise ModelError(f"this chart has more than {_MOST_CURVES} curves. Narrow its ranges.")
-        track = follow_curve(curve, y)
-        for end in [] if curve.kind == "edge" else track.lost if track else [y]:
-            self.doubt(f"A {curve.kind} curve could not be followed beyond {self._place(end)}.")
-        if track:
-            self.tracks.append(track)
+        pieces, known = follow_curve(curve, y), list(self.tracks)
+        if curve.kind == "edge":
+            self.tracks += pieces
+        else:
+            for piece in pieces:
+                add_once(self.tracks, piece)
+            if not pieces:
+                self._lose(curve, y)
+        for track in self.tracks:
+            if track not in known:
+                mark_turns(track)
 
-    def mark_meetings(self) -> None:
-        """Mark where a Hopf curve crosses another, or a Turing curve, on the same equilibrium."""
-        for (i, a), (j, b) in itertools.product(enumerate(self.tracks), repeat=2):
-            own, other = a.curve, b.curve
-            if not (isinstance(own, HopfCurve) and isinstance(other, RootOnAxis)):
-                continue
-            wanted = i <= j if isinstance(other, HopfCurve) else other.mode > 0
-            if wanted and np.array_equal(own.face, other.face):
-                for index, y in crossings(a, b):
-                    _mark_meeting(a, index, other, y)
+    def _lose(self, curve: CriticalCurve, y: Array) -> None:
+        self.doubt(f"A {curve.kind} curve could not be followed beyond {self._place(y)}.")
 
-    def special(self) -> Iterator[Special]:
+    @np.errstate(all="ignore")
+    def finish(self) -> list[SpecialPoint]:
+        """Doubt the ends that stayed lost. Return each special point inside the chart once."""
+        for track in self.tracks:
+            for end in track.lost * (track.curve.kind != "edge"):
+                self._lose(track.curve, end)
         size = len(self._system.states)
-        seen: list[tuple[str, Array]] = []
-        found = [entry for track in self.tracks for entry in track.special]
-        for kind, y in sorted(found, key=lambda entry: (entry[0], entry[1][size])):
-            values = np.array([s.tidy(v) for s, v in zip(self._ranges, y[size:], strict=False)])
-            slack = SAME_POINT * np.array(
-                [s.scale(v) for s, v in zip(self._ranges, values, strict=True)]
-            )
-            inside = all(s.holds(v) for s, v in zip(self._ranges, values, strict=True))
-            if inside and not any(
-                kind == known and (np.abs(values - at) < slack).all() for known, at in seen
+        kept: list[SpecialPoint] = []
+        for point in sorted(special_points(self.tracks), key=lambda p: (p.kind, p.y[size])):
+            varied = point.track.curve.varied
+            pairs = list(zip(self._ranges, point.y[varied], strict=True))
+            slack = SAME_POINT * np.array([s.scale(v) for s, v in pairs])
+            if not all(s.holds(v) for s, v in pairs) or any(
+                point.kind == other.kind and (np.abs(point.y - other.y)[varied] < slack).all()
+                for other in kept
             ):
-                seen.append((kind, values))
-                named: Named[float] = Named(
-                    zip((s.name for s in self._ranges), values.tolist(), strict=True)
+                continue
+            if point.confirmed():
+                kept.append(point)
+            else:
+                self.doubt(
+                    f"There may be a {point.kind} point at {self._place(point.y)}, but the roots "
+                    "there do not confirm it."
                 )
-                yield Special(
-                    kind, named, Named(zip(self._system.states, y.tolist(), strict=False))
-                )
+        return kept
 
-
-def _mark_meeting(track: TracedCurve, index: int, other: RootOnAxis, y: Array) -> None:
-    def growth(point: Point) -> float:
-        guess = other.root(y) or _OFF_ZERO * abs(np.sqrt(point.y[-1] + 0j))
-        return float(polish(other.factor(point.y[None]), np.array([guess]))[0].real)
-
-    same = other.identity() == track.curve.identity()
-    if same and abs(y[-1] - track.steps[index].start.y[-1]) < _SAME_FREQUENCY * y[-1]:
-        return
-    # The chords may cross one step away from where the curves do.
-    for near in (index, index - 1, index + 1):
-        kind = "double-hopf" if isinstance(other, HopfCurve) else "zero-hopf"
-        if 0 <= near < len(track.steps) and track.mark(near, growth, kind):
-            return
+    def described(self, point: SpecialPoint) -> Special:
+        pairs = zip(self._ranges, point.y[point.track.curve.varied], strict=True)
+        return Special(
+            point.kind,
+            Named((s.name, float(s.tidy(v))) for s, v in pairs),
+            Named(zip(self._system.states, point.y.tolist(), strict=False)),
+        )
 
 
 @np.errstate(all="ignore")
@@ -227,7 +220,7 @@ def _curve(track: TracedCurve) -> Curve:
     return Curve(
         kind=curve.kind,
         values=Named(
-            (s.name, s.tidy(points[:, curve.size + i]))
+            (s.name, s.tidy(points[:, curve.size + i].clip(s.start, s.end)))
             for i, s in enumerate(curve.parameter_ranges)
         ),
         states=system.by_state(states.T),
@@ -235,5 +228,5 @@ def _curve(track: TracedCurve) -> Curve:
         l1=np.array([track.l1(y) for y in points]),
         borders=(counts == 0).all(axis=1),
         mode=curve.mode if system.habitat else None,
-        closed=bool((points[0] == points[-1]).all()),
+        closed=track.closed,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.arrays import Array, solve
-from ...numerics.continuation import Point
+from ...numerics.continuation import Point, between, cubic
 from ...numerics.tolerances import SAME_POINT, SOLVED
 from ...steady.branches.tracing import SteadyCurve
 from ...steady.equations import RestEquations
@@ -18,6 +18,9 @@ from ..spectrum.modes import first_wave
 
 _DIFFERENCE = 1e-6  # scaled step of the central differences; they err by about 1e-10
 ON_CURVE = 1e-8  # so this is the most by which a point of a curve is off, scaled
+_CHECKED = (0.31, 0.73)  # shares of a step, at which no symmetry puts a crossing
+_SMOOTH = 1e-7  # scaled: a smaller gap between two curves is a crossing
+_POOR_MINOR = 0.1  # of another minor, in the states' units: that one is then taken instead
 _COMPLEX_STEP = 1e-30  # Im g(ih)/h is g′(0) to rounding, since nothing is subtracted
 
 
@@ -40,16 +43,25 @@ class CriticalCurve(SteadyCurve):
     ) -> None:
         super().__init__(equations, parameter_ranges, face, floor)
         self.block: DiagonalBlock | None = None
-        self.mode = 0
+        self.mode, self._orientation = 0, 0.0
 
     def conditions(self, y: Array) -> Array:
         """Two numbers for each row of y, which vanish on the curve."""
         raise NotImplementedError
 
     def identity(self) -> object:
-        """What two curves must share to be the same."""
+        """What two curves must share to have the same equations."""
         variables = self.block.variables.tobytes() if self.block else None
         return type(self), self.face.tobytes(), variables, self.mode
+
+    def resembles(self, other: CriticalCurve) -> bool:
+        """Whether the two are one curve where they have the same points.
+
+        Twin species, say, have the same roots in two blocks.
+        """
+        if self.kind == "edge":
+            return self.identity() == other.identity()
+        return (self.kind, self.mode) == (other.kind, other.mode)
 
     def scale(self, y: Array) -> Array:
         return np.append(super().scale(y), 1.0)
@@ -63,42 +75,81 @@ class CriticalCurve(SteadyCurve):
         residual, jacobian[: self.size, :-1] = self.at_rest(y)
         slopes = around[1 : len(y) + 1] - around[len(y) + 1 :]
         jacobian[self.size :] = slopes.T / np.where(steps > 0, 2 * steps, 1)
+        self._jacobian = jacobian
         return np.concatenate([residual, around[0]]), jacobian
 
-    def factor(self, y: Array) -> Linearisation:
-        """The block of Δ that holds the critical root, at rows of y."""
-        assert self.block is not None
+    def _side(self, tangent: Array, scale: Array) -> float:
+        """The sign of the last Jacobian's bordered determinant."""
+        return np.linalg.slogdet(np.vstack([self._jacobian, tangent / scale**2]))[0]
+
+    def accepts(self, start: Point, end: Point) -> bool:
+        """That sign flips where two curves cross, but also on a jump to one that touches this one.
+
+        Only across a true crossing does the step's cubic fit the curve.
+        """
+        scale = self.scale(start.y)
+        side = self._side(end.tangent, scale)
+        if side != self._orientation:
+            self.linearise(start.y)  # the equations may have changed their sign since the last step
+            self._orientation = self._side(start.tangent, scale)
+        for share in _CHECKED if side != self._orientation else ():
+            found, guess = between(self, start, end, share), cubic(self, start, end, share)
+            if found is None or np.abs((found.y - guess) / scale).max() > _SMOOTH:
+                return False
+        self._orientation = side
+        return True
+
+    def whole(self, y: Array, mode: int) -> Linearisation:
+        """Δ of one mode, at rows of y."""
         system, values = self.equations.system, self.values(y)
         lower, upper = self.equations.system.ranges(values)
         states = np.choose(self.face + 1, [lower, y[:, : self.size], upper])
         whole = linearise(system, states, values)
-        return self.block.of(
-            whole.wave(self.mode * first_wave(system, values)) if self.mode else whole
-        )
+        return whole.wave(mode * first_wave(system, values)) if mode else whole
+
+    def factor(self, y: Array) -> Linearisation:
+        """The block of Δ that holds the critical root, at rows of y."""
+        assert self.block is not None
+        return self.block.of(self.whole(y, self.mode))
 
 
 class RootOnAxis(CriticalCurve):
-    """A root on the axis, as a zero of g(λ) = det Δ over one of its principal minors."""
+    """A root on the axis, as a zero of g(λ) = det Δ over one of its minors."""
 
     def root(self, y: Array) -> complex:
         return 0j
 
     def rebase(self, point: Point) -> Point:
-        """Take the minor that is furthest from singular."""
-        matrix = self.factor(point.y[None]).matrix(self.root(point.y))
-        others = [np.delete(np.arange(len(matrix)), j) for j in range(len(matrix))]
+        """Take the principal minor that is furthest from singular, since no units affect those.
+
+        They all vanish where two roots merge, as twins' do when their coupling turns one-way.
+        """
+        assert self.block is not None
+        factor = self.factor(point.y[None])
+        matrix, moving = factor.matrix(self.root(point.y)), np.flatnonzero(factor.differential)
+        units = np.ones(len(matrix))
+        units[moving] = self.scale(point.y)[self.block.variables[moving]]
+        matrix = matrix * units / units[:, None]
+
+        def log_minor(pivot: tuple[int, int]) -> float:
+            return np.linalg.slogdet(np.delete(np.delete(matrix, pivot[0], 0), pivot[1], 1))[1]
+
         with np.errstate(divide="ignore", invalid="ignore"):
-            minors = [np.linalg.slogdet(matrix[np.ix_(rest, rest)])[1] for rest in others]
-        self._pivot = int(np.argmax(minors))
-        self._others = others[self._pivot]
+            self._pivot = max(((j, j) for j in range(len(matrix))), key=log_minor)
+            if len(moving) > 1 and np.isfinite(matrix).all():
+                left, _, right = np.linalg.svd(matrix)
+                row, column = (moving[np.abs(v[moving]).argmax()] for v in (left[:, -1], right[-1]))
+                if log_minor(self._pivot) < log_minor((row, column)) + np.log(_POOR_MINOR):
+                    self._pivot = row, column
+        self._others = [np.delete(np.arange(len(matrix)), j) for j in self._pivot]
         return super().rebase(point)
 
     def complement(self, block: Linearisation, lam: Array) -> Array:
-        matrix, pivot, others = block.matrix(lam), self._pivot, self._others
-        if not len(others):
+        matrix, (row, column), (rows, columns) = block.matrix(lam), self._pivot, self._others
+        if not len(rows):
             return matrix[:, 0, 0]
-        rest = solve(matrix[:, others[:, None], others], matrix[:, others, pivot, None])
-        return matrix[:, pivot, pivot] - (matrix[:, pivot, others] * rest[..., 0]).sum(axis=1)
+        rest = solve(matrix[:, rows[:, None], columns], matrix[:, rows, column, None])
+        return matrix[:, row, column] - (matrix[:, row, columns] * rest[..., 0]).sum(axis=1)
 
 
 class ZeroRootCurve(RootOnAxis):

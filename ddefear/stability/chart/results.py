@@ -76,7 +76,8 @@ class Chart(Result):
     stable : ndarray of bool
         Whether some equilibrium is stable, at ``[i, j]`` of the first and second parameter's grid.
     verified : bool
-        Whether the curves account for every change that direct counts of roots show.
+        Whether the curves account for every change that direct counts of roots show, and each
+        special point has the roots that define it.
     notes : tuple of str
     """
 
@@ -148,9 +149,9 @@ class Chart(Result):
         if self.special:
             points = [[point.kind, *point.values.values()] for point in self.special]
             parts += ["Special points:", Table(["kind", *self.parameters], points)]
-        verdict = (
-            "Verified: the curves account for every change." if self.verified else "Not verified."
-        )
+        verdict = "Verified: the curves account for every change."
+        verdict += " Its own roots confirm each special point." * bool(self.special)
+        verdict = verdict if self.verified else "Not verified."
         return [*parts, "\n".join([*self.notes, f"Searched {self._searched}.", verdict])]
 
 

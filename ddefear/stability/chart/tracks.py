@@ -1,23 +1,21 @@
-"""One critical curve, followed to its ends, with its turning points and special points."""
+"""One critical curve, followed to its ends, with its turning points."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, solve
 from ...numerics.chebyshev import Segment
-from ...numerics.continuation import Point, correct, locate
+from ...numerics.continuation import Point, correct, hermite, locate
 from ...numerics.tolerances import SAME_POINT
-from ...steady.branches.tracing import both_ways, passes
+from ...steady.branches.tracing import both_ways
 from ..normal_form import first_lyapunov
-from ..spectrum.blocks import DiagonalBlock, blocks
-from ..spectrum.characteristic import linearise
-from .critical import ON_CURVE, CriticalCurve, FoldCurve, HopfCurve, ZeroRootCurve
+from .critical import ON_CURVE, CriticalCurve, FoldCurve, HopfCurve
 
 Test = Callable[[Point], float]
 _FLAT = 1e-7  # a scaled component of the tangent below this has no sign
@@ -25,10 +23,12 @@ _NO_POLE = 1e-4  # of a test function on a step: it is far smaller at a zero, an
 _ON_EDGE = 1e-11  # scaled: an end that lies outside by less has been put on the edge already
 _AT_REST = 1e-5  # scaled speed in the plane, below which a fold curve stands still in a cusp
 _SAME_EDGE = 0.05  # scaled: each curve along a bound runs at its own small distance from it
+_MEETING_STEPS = 20  # few do, but where two curves touch each step only halves the distance
+_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
 _SAME_EQUILIBRIUM = 0.02  # scaled: two chords on one branch of equilibria are that close
 
 
-@dataclass
+@dataclass(eq=False)
 class TracedCurve:
     """The steps along a curve, and the points found on them. `lost` lists ends inside the chart."""
 
@@ -36,24 +36,49 @@ class TracedCurve:
     steps: list[Segment]
     lost: list[Array]
     marks: list[tuple[int, Point]] = field(default_factory=list)
-    special: list[tuple[str, Array]] = field(default_factory=list)
+    cusps: list[Array] = field(default_factory=list)
     _l1: dict[bytes, float] = field(default_factory=dict)
+
+    @property
+    def ends(self) -> tuple[Point, Point]:
+        return self.steps[0].start, self.steps[-1].end
+
+    @property
+    def closed(self) -> bool:
+        first, last = self.ends
+        return bool((first.y == last.y).all())
+
+    def part(self, steps: list[Segment]) -> TracedCurve:
+        """The same curve along these steps, without marks."""
+        ends = steps[0].start.y, steps[-1].end.y
+        return TracedCurve(self.curve, steps, [y for y in self.lost if any(y is e for e in ends)])
 
     def holds(self, y: Array) -> bool:
         if self.curve.kind == "edge":
-            points = self.points()
-            return bool(
-                np.abs((points - y) / self.steps[0].scale)[:, self.curve.varied].max(axis=1).min()
-                < _SAME_EDGE
-            )
-        starts, scales = np.array([(step.start.y, step.scale) for step in self.steps]).swapaxes(
-            0, 1
-        )
-        for index in np.argsort(np.abs((starts - y) / scales).max(axis=1))[:6]:
-            self.curve.return_to(self.steps[index])
-            if passes(self.curve, self.steps[index], y):
-                return True
-        return bool(np.abs((self.steps[-1].end.y - y) / scales[-1]).max() < SAME_POINT)
+            apart = np.abs((self.points() - y) / self.steps[0].scale)[:, self.curve.varied]
+            return bool(apart.max(axis=1).min() < _SAME_EDGE)
+        return next(self.steps_through(y), None) is not None
+
+    def steps_through(self, y: Array) -> Iterator[int]:
+        """The numbers of the steps that run through a point, or end on it."""
+        starts, ends, scales = np.array(
+            [(step.start.y, step.end.y, step.scale) for step in self.steps]
+        ).swapaxes(0, 1)
+        chords, offsets = (ends - starts) / scales, (y - starts) / scales
+        lengths = np.linalg.norm(chords, axis=1)
+        shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
+        misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+        for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + SAME_POINT).tolist():
+            step, share = self.steps[index], shares[index]
+            found: Point | None = step.end if share else step.start
+            if 0 < share < 1:
+                # From the step's own cubic, lest Newton's method find a curve that runs close by.
+                self.curve.return_to(step)
+                guess = hermite(step.start, step.end, step.scale, share)
+                across = chords[index] * self.curve.scale(guess) ** 2 / step.scale
+                found = correct(self.curve, guess, across) or Point(guess, across)
+            if found and np.abs((found.y - y) / step.scale).max() < SAME_POINT:
+                yield index
 
     def find(self, index: int, test: Test) -> Point | None:
         """Where a test function vanishes on one step, and has no pole there."""
@@ -67,10 +92,9 @@ class TracedCurve:
             small = found is not None and abs(test(found)) < _NO_POLE * max(map(abs, ends))
         return found if small else None
 
-    def mark(self, index: int, test: Test, kind: str = "") -> Point | None:
+    def mark(self, index: int, test: Test) -> Point | None:
         if found := self.find(index, test):
             self.marks.append((index, found))
-            self.special += [(kind, found.y)] * bool(kind)
         return found
 
     def points(self) -> Array:
@@ -95,8 +119,8 @@ class TracedCurve:
 
 
 @np.errstate(all="ignore")
-def follow_curve(curve: CriticalCurve, y: Array) -> TracedCurve | None:
-    """The curve through a seed, up to the chart's edges; None if it cannot be started."""
+def follow_curve(curve: CriticalCurve, y: Array) -> list[TracedCurve]:
+    """The curve through a seed, in its pieces within the chart; none if it cannot be started."""
     curve.return_to(
         Segment(Point(y, 0 * y), Point(y, 0 * y), np.maximum(np.abs(y[: curve.size]), curve.floor))
     )
@@ -104,22 +128,35 @@ def follow_curve(curve: CriticalCurve, y: Array) -> TracedCurve | None:
     seed = heading and correct(curve, y, heading.tangent)
     steps, _, stops = both_ways(curve, seed) if seed else ([], 0, ("", ""))
     if not steps:
-        return None
+        return []
     ends = (steps[0].start.y, steps[-1].end.y)
     track = TracedCurve(
         curve, steps, [y for y, stop in zip(ends, stops, strict=True) if stop in ("lost", "jump")]
     )
-    for side in (0, -1):
-        if stops[side] == "outside" and track.steps:
-            _trim(track, side)
-    if not track.steps:
-        return None
-    _mark_turns(track)
-    if isinstance(curve, HopfCurve):
-        _mark_hopf(track)
-    elif isinstance(curve, ZeroRootCurve):
-        _mark_double_zeros(track, curve)
-    return track
+    pieces = _parted_outside(track)
+    for piece, side in itertools.product(pieces, (0, -1)):
+        if piece.steps and (stops[side] == "outside" or piece.ends[side].y is not ends[side]):
+            _trim(piece, side)
+    return [piece for piece in pieces if piece.steps]
+
+
+def _parted_outside(track: TracedCurve) -> list[TracedCurve]:
+    """Cut where the curve leaves the chart and comes back within one step."""
+    curve = track.curve
+    runs: list[list[Segment]] = [[]]
+    for index, step in enumerate(track.steps):
+        room = np.minimum(*(curve.margins(end.y, step.scale)[:2] for end in (step.start, step.end)))
+        axes = np.diag(1 / step.scale)[curve.varied][(room > 0) & (room < step.length)]
+        for turn in filter(None, (track.find(index, partial(_pace, axis)) for axis in axes)):
+            if curve.margins(turn.y, step.scale)[:2].min() < -ON_CURVE:
+                runs[-1].append(Segment(step.start, turn, step.scale))
+                runs.append([Segment(turn, step.end, step.scale)])
+                break
+        else:
+            runs[-1].append(step)
+    if track.closed and len(runs) > 1:
+        runs[0] = runs.pop() + runs[0]
+    return [track.part(run) for run in runs]
 
 
 def _margin(curve: CriticalCurve, scale: Array, column: int, point: Point) -> float:
@@ -128,12 +165,6 @@ def _margin(curve: CriticalCurve, scale: Array, column: int, point: Point) -> fl
 
 def _pace(weights: Array, point: Point) -> float:
     return float(point.tangent @ weights)
-
-
-def _static(curve: CriticalCurve, block: DiagonalBlock, point: Point) -> float:
-    """det Δ(0) of one block, which vanishes where it has a zero root."""
-    whole = linearise(curve.equations.system, point.y[: curve.size], curve.values(point.y))
-    return np.linalg.det(block.of(whole).matrix(0).real)
 
 
 def _trim(track: TracedCurve, side: int) -> None:
@@ -147,7 +178,8 @@ def _trim(track: TracedCurve, side: int) -> None:
             return
         edge = track.find(side, partial(_margin, curve, step.scale, column))
         if edge is None:
-            steps.pop(side)
+            if margins[column] < -ON_CURVE:  # or else it only touches the edge
+                steps.pop(side)
             return
         if column < 2:
             parameter_range, at = curve.parameter_ranges[column], curve.size + column
@@ -158,12 +190,13 @@ def _trim(track: TracedCurve, side: int) -> None:
             )
         elif column == curve.size + 2:
             edge.y[-1] = 0
-            track.special.append(("bogdanov-takens", edge.y))
         ends = (step.start, edge) if side else (edge, step.end)
         steps[side] = Segment(*ends, step.scale)
 
 
-def _mark_turns(track: TracedCurve) -> None:
+@np.errstate(all="ignore")
+def mark_turns(track: TracedCurve) -> None:
+    """Add the points at which a parameter turns back."""
     curve = track.curve
     for index, step in enumerate(track.steps):
         axes = np.diag(1 / step.scale)[curve.varied]
@@ -172,48 +205,57 @@ def _mark_turns(track: TracedCurve) -> None:
             # At a cusp the curve turns in both parameters at once.
             cusp = track.mark(index, partial(_pace, first @ axes))
             if cusp and np.abs(axes @ cusp.tangent).max() < _AT_REST:
-                track.special.append(("cusp", cusp.y))
+                track.cusps.append(cusp.y)
                 continue
         for axis in axes[(first * second < 0) & (np.abs(first - second) > _FLAT)]:
             track.mark(index, partial(_pace, axis))
 
 
-def _mark_double_zeros(track: TracedCurve, curve: ZeroRootCurve) -> None:
-    for index in range(len(track.steps)):
-        track.mark(index, lambda point: curve.slope(point.y), "bogdanov-takens")
-
-
-def _mark_hopf(track: TracedCurve) -> None:
-    curve = track.curve
-    points = [*(step.start for step in track.steps), track.steps[-1].end]
-    nodes = np.array([point.y for point in points])
-    whole = linearise(curve.equations.system, nodes[:, : curve.size], curve.values(nodes), ON_CURVE)
-    # A curve that ends on a bound or at ω = 0 has a zero root there in any case.
-    regular = np.array([curve.margins(y, curve.scale(y))[2:].min() > ON_CURVE for y in nodes])
-
-    def mark(kind: str, values: Array, test: Test) -> None:
-        signs = np.sign(values) * regular
-        for index in np.flatnonzero(signs[1:] * signs[:-1] < 0).tolist():
-            track.mark(index, test, kind)
-
-    for block in blocks(whole):
-        static = np.linalg.det(block.of(whole).matrix(np.zeros(len(nodes))).real)
-        mark("zero-hopf", static, partial(_static, curve, block))
-    mark("bautin", np.array([track.l1(y) for y in nodes]), lambda point: track.l1(point.y))
-
-
-def crossings(a: TracedCurve, b: TracedCurve) -> Iterator[tuple[int, Array]]:
-    """The steps of `a` that cross `b` in the plane, each with about b's point there."""
+def crossings(a: TracedCurve, b: TracedCurve) -> Iterator[tuple[Point, Point]]:
+    """The points of each at which two curves of one equilibrium cross in the plane."""
     ends = [np.array([(s.start.y, s.end.y) for s in track.steps]) for track in (a, b)]
     shares = chords_cross(*(end[:, :, a.curve.varied] for end in ends))
     for i, j in zip(*np.nonzero(np.isfinite(shares[0])), strict=True):
-        if a is not b or j > i + 1:
-            own, other = (
-                end[k, 0] + share[i, j] * (end[k, 1] - end[k, 0])
-                for end, k, share in zip(ends, (i, j), shares, strict=True)
+        if a is b and (j <= i + 1 or (a.closed and j - i == len(a.steps) - 1)):
+            continue
+        steps = a.steps[i], b.steps[j]
+        own, other = (
+            Point(hermite(step.start, step.end, step.scale, share[i, j]), step.end.y - step.start.y)
+            for step, share in zip(steps, shares, strict=True)
+        )
+        if np.abs((own.y - other.y) / steps[0].scale)[:-1].max() < _SAME_EQUILIBRIUM and (
+            found := _intersection((a.curve, b.curve), steps, [own, other])
+        ):
+            yield found
+
+
+def _intersection(
+    curves: Sequence[CriticalCurve], steps: Sequence[Segment], guesses: Sequence[Point]
+) -> tuple[Point, Point] | None:
+    """Newton's method: go along both tangents to where they meet, and back onto each curve."""
+    varied, scale = curves[0].varied, steps[0].scale
+    for _ in range(_MEETING_STEPS):
+        points = []
+        for curve, step, guess in zip(curves, steps, guesses, strict=True):
+            curve.return_to(step)
+            points.append(correct(curve, guess.y, guess.tangent))
+        own, other = points
+        if own is None or other is None:
+            return None
+        gap = other.y - own.y
+        moves = solve(np.c_[own.tangent, -other.tangent][varied], gap[varied, None])[:, 0]
+        if not np.abs(moves).max() < max(step.length for step in steps):
+            return None
+        guesses = [
+            Point(point.y + move * point.tangent, point.tangent)
+            for point, move in zip((own, other), moves, strict=True)
+        ]
+        if np.abs(moves).max() < SAME_POINT:
+            own, other = guesses
+            return (
+                (own, other) if np.abs((own.y - other.y) / scale)[:-1].max() < SAME_POINT else None
             )
-            if np.abs((own - other) / a.steps[i].scale)[:-1].max() < _SAME_EQUILIBRIUM:
-                yield int(i), other
+    return None
 
 
 def chords_cross(a: Array, b: Array) -> Array:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import ddefear as dde
+from ddefear.stability.chart.special import SpecialPoint
+from ddefear.stability.chart.tracks import follow_curve
 
 REAL = "\n-inf < x < inf"
 PLANE = REAL + "\n-inf < y < inf"
@@ -108,3 +110,67 @@ def test_a_fold_curve_borders_stability_up_to_its_bogdanov_takens_point():
     b = fold.values["b"]
     assert (fold.borders == (b < 0))[np.abs(b) > 1e-3].all()
     np.testing.assert_allclose(special(chart, "bogdanov-takens"), [(0, 0)], atol=1e-9)
+
+
+def hopf(growth):
+    return f"m = {growth}\nx' = m*x - y\ny' = x + m*y" + PLANE
+
+
+def length(curve):
+    return np.hypot(*(np.diff(values) for values in curve.values.values())).sum()
+
+
+def test_a_hopf_curve_that_touches_an_edge_is_listed_once():
+    text = """x' = -0.5*x - tanh(x(t-b)) + tanh(y(t-0.2))
+    y' = -0.5*y - tanh(y(t-b)) + a*tanh(x(t-0.2))"""
+    chart = run(text + PLANE, (0, 1), (0, 10))
+    assert len(chart.curves) == 2
+    # DDE-BifTool's, for the neurons of Shayer and Campbell
+    np.testing.assert_allclose(special(chart, "double-hopf"), [(0.207296266, 8.634074219)])
+
+
+@pytest.mark.parametrize(
+    ("growth", "total"),
+    [
+        ("0.25 - (a - 0.5)^2 - (b - 0.5)^2", np.pi),
+        ("0.09 - (a - 0.29999)^2 - (b - 0.5)^2", 0.6 * (np.pi - np.arccos(0.29999 / 0.3))),
+        (
+            "((a - 0.3)^2 + (b - 0.5)^2 - 0.04)*((a - 0.7)^2 + (b - 0.5)^2 - 0.04)",
+            0.8 * np.pi,
+        ),
+    ],
+    ids=["touches the edges", "just leaves", "touches another"],
+)
+def test_each_stretch_of_a_circle_is_listed_once(growth, total):
+    chart = run(hopf(growth), (0, 1), (0, 1))
+    assert sum(map(length, chart.curves)) == pytest.approx(total, rel=1e-3)
+    assert not chart.special
+
+
+def test_twins_have_one_curve_but_equal_frequencies_may_cross():
+    twins = run("x' = -a*x(t-b)\ny' = -a*y(t-b)" + PLANE, (1, 2), (1, 2))
+    assert len(twins.curves) == 1 and not twins.special
+    chart = run("x' = -a*x(t-1)\ny' = -b*y(t-1)" + PLANE, (1, 2), (1, 2))
+    np.testing.assert_allclose(special(chart, "double-hopf"), [(np.pi / 2, np.pi / 2)])
+
+
+def test_overlapping_parts_of_a_curve_are_joined(monkeypatch):
+    def cut_short(curve, y):
+        (whole,) = follow_curve(curve, y)
+        seed = next(whole.steps_through(y))
+        return [whole.part(whole.steps[max(seed - 7, 0) : seed + 8])]
+
+    monkeypatch.setattr("ddefear.stability.chart.chart.follow_curve", cut_short)
+    (curve,) = run(hopf("a - b"), (0, 1), (0, 1)).curves
+    assert length(curve) == pytest.approx(np.sqrt(2))
+
+
+@pytest.mark.parametrize("roots", [((0, 1.0), (0, 1.0)), ((0, 1.0), (0, 0.0)), ((0, 1.001),)])
+def test_a_special_point_without_its_roots_is_not_reported(monkeypatch, roots):
+    def invented(tracks):
+        return [SpecialPoint("double-hopf", tracks[0], tracks[0].steps[3].start.y, roots)]
+
+    monkeypatch.setattr("ddefear.stability.chart.chart.special_points", invented)
+    with pytest.warns(RuntimeWarning, match="do not confirm"):
+        chart = dde.chart(dde.Model("a = 1, b = 1\n" + hopf("a - b")), "a", (0, 1), "b", (0, 1))
+    assert not chart.special and not chart.verified
