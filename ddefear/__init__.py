@@ -18,7 +18,7 @@ _HOMES = {
     "lyapunov": ".simulation.long_run.lyapunov",
     "simulate": ".simulation.simulate",
     "sweep": ".simulation.sweep.sweep",
-    "chart": ".stability.chart.chart",
+    "chart": ".periodic.chart",
     "dispersion": ".stability.dispersion",
     "equilibria": ".stability.equilibria",
     "switches": ".stability.switches.switches",
@@ -31,12 +31,12 @@ if TYPE_CHECKING:
     from .model.model import Model as Model
     from .output.figures.plot import plot as plot
     from .output.report.report import report as report
+    from .periodic.chart import chart as chart
     from .periodic.cycles import cycles as cycles
     from .simulation.long_run.attractor import attractor as attractor
     from .simulation.long_run.lyapunov import lyapunov as lyapunov
     from .simulation.simulate import simulate as simulate
     from .simulation.sweep.sweep import sweep as sweep
-    from .stability.chart.chart import chart as chart
     from .stability.dispersion import dispersion as dispersion
     from .stability.equilibria import equilibria as equilibria
     from .stability.switches.switches import switches as switches

@@ -51,7 +51,7 @@ VERBS = {
     ),
     "chart": Verb(
         "the Hopf, fold and branch-point curves in two parameters",
-        f"--vary! {_OUTPUTS}",
+        f"--vary! --cycles {_OUTPUTS}",
         "adaptive-defence --preset fig4.4 --vary tau=0:0.2 --vary k=1:60",
     ),
     "attractor": Verb(
@@ -114,6 +114,7 @@ _OPTIONS = {
     "--cells": Option("the number of cells of a habitat", "N", values.count),
     "--at": Option("also give the cycles at this value", "VALUE", values.number),
     "--doublings": Option("period doublings in a row to follow (default 2)", "N", values.count),
+    "--cycles": Option("also the cycles' folds, doublings and tori, and the bistable region"),
     "--count": Option("the number of exponents (default 1)", "N", values.count),
     "--workers": Option("the number of processes (default: one for each core)", "N", values.count),
     "--scheduler": Option("run on the Dask cluster at this address", "ADDRESS"),

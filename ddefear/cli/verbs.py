@@ -22,7 +22,7 @@ from .values import Varied
 
 # The options that go to a function as they are, and its names for them.
 _KEYWORDS = {name: name for name in ("until", "rtol", "cells", "doublings", "count", "workers")}
-_KEYWORDS |= {"samples": "times", "output": "path", "births": "births"}
+_KEYWORDS |= {"samples": "times", "output": "path", "births": "births", "cycles": "cycles"}
 
 
 def model_of(command: Namespace) -> Model:

@@ -23,7 +23,18 @@ _STROKES: dict[str, tuple[str, Any]] = {
     "Turing": (style.COLOURS[3], (0, (4, 1.2, 1, 1.2, 1, 1.2))),
     "fold": (style.INK, "-."),
     "branch point": (style.COLOURS[2], (0, (1, 1.2))),
+    "fold of cycles": (style.INK, "-"),
+    "period doubling": (style.COLOURS[3], (0, (6, 1.5))),
+    "torus": (style.ORANGE, (0, (5, 1.2, 1, 1.2, 1, 1.2))),
+    "invasion of a cycle": (style.COLOURS[2], (0, (2.5, 1.2))),
 }
+_OF_CYCLES = {
+    "cycle-fold": "fold of cycles",
+    "period-doubling": "period doubling",
+    "torus": "torus",
+    "branch-point": "invasion of a cycle",
+}
+_BISTABLE = "#f0b35a"  # darker than every other region, so that it shows without colours too
 _EXTINCTIONS = (
     ("#ececec", "//"),
     ("#f6ecd9", "\\\\"),
@@ -46,7 +57,8 @@ def whole(figure: Figure, result: Chart, states: Any) -> None:
     _shade(ax, result)
     if not result.stable.any():
         isolated = "isolated " * bool(result._regions())
-        style.note(figure, f"No {isolated}equilibrium is stable in this rectangle.")
+        subject = "cycle of one season" if result._seasonal else f"{isolated}equilibrium"
+        style.note(figure, f"No {subject} is stable in this rectangle.")
     for kind, (marker, label) in _MARKS.items():
         own = [point.values for point in result.special if point.kind == kind]
         x_at, y_at = ([values[name] for values in own] for name in result.parameters)
@@ -68,9 +80,10 @@ def _shade(ax: Axes, result: Chart) -> None:
     if len(dying) > len(_EXTINCTIONS):
         rest = np.any([pixels for _, pixels in dying[len(_EXTINCTIONS) - 1 :]], axis=0)
         dying[len(_EXTINCTIONS) - 1 :] = [(ChartOutcome("others die out", False, True), rest)]
+    stable = "a cycle of one season is stable" if result._seasonal else "an equilibrium is stable"
     looks = [
         (
-            f"stable: {one.words}" if dying else "an equilibrium is stable",
+            f"stable: {one.words}" if dying else stable,
             pixels,
             style.STABLE_REGION,
             "",
@@ -82,6 +95,9 @@ def _shade(ax: Axes, result: Chart) -> None:
         looks.append(
             (outcome.words, pixels, style.STABLE_REGION if outcome.persists else colour, hatch)
         )
+    if result.bistable is not None and result.bistable.any():
+        both = "two stable cycles" if result._seasonal else "stable cycle and stable equilibrium"
+        looks.append((both, result.bistable, _BISTABLE, ""))
     with rc_context({"hatch.color": style.FAINT, "hatch.linewidth": 0.5}):
         for label, pixels, colour, hatch in looks:
             inside = np.pad(pixels.T, 1, mode="edge").astype(float)
@@ -112,13 +128,17 @@ def _plane(figure: Figure, names: Sequence[str], curves: Sequence[Curve], states
                 x, y = (style.joined(piece[i] for piece in pieces) for i in (0, 1))
                 ax.plot(x, y, color=colour, linestyle=dashes, label=kind, **weight)
     if any(not bordering for _, bordering in lines):
-        style.note(figure, "On thin curves the equilibrium is unstable on both sides.")
+        thin = {curve._of_cycles for curve in curves if not _borders(curve).all()}
+        subjects = " or ".join(("equilibrium", "cycle")[of_cycles] for of_cycles in sorted(thin))
+        style.note(figure, f"On thin curves the {subjects} is unstable on both sides.")
     return ax
 
 
 def _kinds(curve: Curve) -> Array:
     """The name of each step between two points."""
     steps = len(curve.borders) - 1
+    if curve._of_cycles:
+        return np.full(steps, _OF_CYCLES[curve.kind])
     if curve.mode:
         return np.full(steps, "Hopf of a wave" if curve.kind == "hopf" else "Turing")
     if curve.kind != "hopf":

@@ -19,6 +19,7 @@ from .grid import ParameterGrid
 _DEEPEST = 20
 # A stored table knows a function of ours by the module that held it in format 1.
 _FORMAT_1_MODULES = {
+    "ddefear.periodic.chart": "ddefear.stability.chart.chart",
     "ddefear.simulation.long_run.attractor": "ddefear.simulation.attractor",
     "ddefear.simulation.long_run.lyapunov": "ddefear.simulation.lyapunov",
     "ddefear.stability.switches.switches": "ddefear.stability.switches",

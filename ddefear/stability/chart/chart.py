@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...numerics.tolerances import SAME_POINT
 from ...results import Named, Rows, number
 from ...steady.parameter_range import Bounds, ParameterRange, range_of
 from ...steady.totals.closed import as_open, closed, notes_on_totals
-from ..equilibria import PARTIAL_NOTE, require_autonomous
+from ..equilibria import PARTIAL_NOTE
 from ..spectrum.characteristic import linearise
 from ..spectrum.modes import mode_counts
 from .critical import ON_CURVE, CriticalCurve, HopfCurve
@@ -33,49 +34,47 @@ _MORE_LINES = 24
 _MOST_CURVES = 400
 
 
-def chart(
-    model: Model,
-    first: str,
-    first_bounds: Bounds,
-    second: str,
-    second_bounds: Bounds,
-) -> Chart:
-    """Follow the Hopf, fold and branch-point curves in a rectangle of two parameters.
+@dataclass(frozen=True)
+class EquilibriumChart:
+    """A `chart` with what it was made from. Its `cautions` are the notes that deserve a warning."""
 
-    Parameters
-    ----------
-    model : Model
-    first, second : str
-        The two parameters.
-    first_bounds, second_bounds : tuple of float
-        Their ranges.
+    chart: Chart
+    closed: Model
+    outlines: list[Array]
+    special: list[SpecialPoint]
+    cautions: tuple[str, ...]
 
-    Returns
-    -------
-    Chart
 
-    Warns
-    -----
-    RuntimeWarning
-        If a curve was lost, or direct counts of roots show a change that no curve accounts for.
-    """
-    model = require_autonomous(model, first, second)
-    parameter_ranges = range_of(model, first, first_bounds), range_of(model, second, second_bounds)
-    if parameter_ranges[0].index == parameter_ranges[1].index:
-        raise ModelError(
-            f"a chart needs two different parameters, not '{parameter_ranges[0].name}' twice."
-        )
-    for value in parameter_ranges[1].samples(1, 0).tolist() + [
-        parameter_ranges[1].start + f * parameter_ranges[1].width for f in _LINES
-    ]:
-        range_of(model.with_parameters({parameter_ranges[1].name: value}), first, first_bounds)
+def first_lines(
+    parameter_ranges: tuple[ParameterRange, ParameterRange],
+) -> Iterator[tuple[int, float]]:
+    """Through the middle and just inside the edges, as (axis, value of the other parameter)."""
+    for share, axis in itertools.product(_LINES, (0, 1)):
+        yield axis, parameter_ranges[1 - axis].start + share * parameter_ranges[1 - axis].width
+
+
+def rectangle_of(
+    model: Model, first: str, first_bounds: Bounds, second: str, second_bounds: Bounds
+) -> tuple[ParameterRange, ParameterRange]:
+    """The two ranges, checked together."""
+    ranges = range_of(model, first, first_bounds), range_of(model, second, second_bounds)
+    if ranges[0].index == ranges[1].index:
+        raise ModelError(f"a chart needs two different parameters, not '{ranges[0].name}' twice.")
+    lines = [value for axis, value in first_lines(ranges) if axis == 0]
+    for value in [*ranges[1].samples(1, 0).tolist(), *lines]:
+        range_of(model.with_parameters({ranges[1].name: value}), first, first_bounds)
+    return ranges
+
+
+def chart_of_equilibria(
+    model: Model, parameter_ranges: tuple[ParameterRange, ParameterRange]
+) -> EquilibriumChart:
+    """The Hopf, fold and branch-point curves of an autonomous model."""
     model = closed(model, *parameter_ranges)
     found = _CurveSearch(system_of(model), parameter_ranges)
     with progress.track("lines") as advance:
-        for share, axis in itertools.product(_LINES, (0, 1)):
-            found.search(
-                axis, parameter_ranges[1 - axis].start + share * parameter_ranges[1 - axis].width
-            )
+        for first in first_lines(parameter_ranges):
+            found.search(*first)
             advance(1)
         probes = ProbeGrid(system_of(model), parameter_ranges)
         while line := next(filter(found.is_new, probes.unexplained(found.outlines())), None):
@@ -89,11 +88,9 @@ def chart(
     special = found.finish()
     axes, shades = probes.shading(found.outlines())
     notes = (*found.doubts, *[PARTIAL_NOTE] * found.partial)
-    for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
     names = parameter_ranges[0].name, parameter_ranges[1].name
     curves = [_curve(track) for track in found.tracks if track.curve.kind != "edge"]
-    return Chart(
+    chart = Chart(
         parameters=names,
         ranges=Named(
             (parameter_range.name, (parameter_range.start, parameter_range.end))
@@ -105,6 +102,7 @@ def chart(
         special=Rows(map(found.described, special)),
         grid=Named(zip(names, axes, strict=True)),
         stable=probes.outcomes.stable(shades),
+        bistable=None,
         verified=not found.doubts,
         notes=(*notes_on_totals(model), *notes),
         _model=as_open(model),
@@ -112,6 +110,7 @@ def chart(
         _outcomes=probes.outcomes.described(),
         _searched=f"along {len(found.lines)} lines, and counted roots at {PROBES**2} points",
     )
+    return EquilibriumChart(chart, model, found.outlines(), special, notes)
 
 
 class _CurveSearch:
@@ -217,6 +216,7 @@ def _curve(track: TracedCurve) -> Curve:
     # On its own threshold, rounding alone would tell whether an absent species can invade.
     face = curve.face if isinstance(curve, HopfCurve) else None
     counts = mode_counts(system, linear, values, SAME_POINT, face)[0]
+    omega = np.sqrt(points[:, -1].clip(min=0)) * isinstance(curve, HopfCurve)
     return Curve(
         kind=curve.kind,
         values=Named(
@@ -224,7 +224,8 @@ def _curve(track: TracedCurve) -> Curve:
             for i, s in enumerate(curve.parameter_ranges)
         ),
         states=system.by_state(states.T),
-        omega=np.sqrt(points[:, -1].clip(min=0)) * isinstance(curve, HopfCurve),
+        omega=omega,
+        period=2 * np.pi / np.where(omega > 0, omega, np.nan),
         l1=np.array([track.l1(y) for y in points]),
         borders=(counts == 0).all(axis=1),
         mode=curve.mode if system.habitat else None,

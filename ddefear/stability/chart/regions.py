@@ -19,10 +19,10 @@ from ..spectrum.characteristic import Linearisation, linearise
 from ..spectrum.counting import count_unstable
 from ..spectrum.modes import mode_counts
 from .outcomes import Absent, Outcomes
+from .pixels import PixelRegions
 from .tracks import chords_cross
 
 PROBES = 20  # along each side
-_PIXELS = 400
 _EFFORT = 0.03  # share of a full search for equilibria at one probe; its neighbours lend theirs
 _NOISE = 1e-11  # of the sum of a derivative's terms, at an equilibrium that is solved to rounding
 
@@ -126,40 +126,9 @@ class ProbeGrid:
         The curves cut the plane into regions. A pixel takes the verdict of the nearest probe in
         its region, and every region gets a probe of its own.
         """
-        from scipy import ndimage
-
-        starts, widths = np.array(
-            [(parameter_range.start, parameter_range.width) for parameter_range in self._ranges]
-        ).T
-
-        def pixels(points: Array) -> Array:
-            return ((points - starts) / widths * _PIXELS).astype(int).clip(0, _PIXELS - 1)
-
-        free = np.ones((_PIXELS, _PIXELS), dtype=bool)
-        for line in lines:
-            along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0) / widths, axis=1))]
-            dense = np.linspace(0, along[-1], int(4 * _PIXELS * along[-1]) + 2)
-            free[tuple(pixels(np.array([np.interp(dense, along, x) for x in line.T]).T).T)] = False
-        labels, count = ndimage.label(free)
-        depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
-        centres = np.array(ndimage.maximum_position(depth, labels, range(1, count + 1))).reshape(
-            -1, 2
-        )
-        points = starts + widths * (centres + 0.5) / _PIXELS
-        middle = census(self._system, self._ranges, points, self.outcomes)[1]
-        probes, verdicts = pixels(self._points), self._numbers
-        clear = depth[tuple(probes.T)] > 2
-        probes, verdicts = np.r_[probes[clear], centres], np.r_[verdicts[clear], middle]
-        shades, homes = np.r_[0, middle][labels], labels[tuple(probes.T)]
-        for label in np.unique(homes[verdicts != shades[tuple(probes.T)]]):
-            inside, own = np.argwhere(labels == label), homes == label
-            nearest = np.argmin(
-                [np.abs(inside - probe).sum(axis=1) for probe in probes[own]], axis=0
-            )
-            shades[tuple(inside.T)] = verdicts[own][nearest]
-        beside = ndimage.distance_transform_edt(~free, return_distances=False, return_indices=True)
-        centred = (np.arange(_PIXELS) + 0.5) / _PIXELS
-        return [
-            parameter_range.start + parameter_range.width * centred
-            for parameter_range in self._ranges
-        ], shades[tuple(beside)]
+        regions = PixelRegions(self._ranges, lines)
+        middle = census(self._system, self._ranges, regions.places(regions.centres), self.outcomes)
+        probes = regions.pixels(self._points)
+        clear = regions.is_clear(probes)
+        verdicts = np.r_[self._numbers[clear], middle[1]]
+        return regions.axes, regions.shaded(np.r_[probes[clear], regions.centres], verdicts)

@@ -1,0 +1,1 @@
+"""Bifurcations of cycles, followed in two parameters."""

@@ -1,0 +1,201 @@
+"""Where cycles are stable, by carrying stable ones from the lines and the curves to probes.
+
+The curves cut the plane into regions, and a stable cycle should last all through its region. One
+that does not shows that a curve is missing.
+"""
+
+from __future__ import annotations
+
+import collections
+import functools
+import heapq
+import itertools
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...stability.chart.pixels import PIXELS, PixelRegions
+from .conditions import CycleCondition
+from .corrector import ROUGH, CurveBudget, Target, corrected
+from .nodes import SAME_CURVE, CurveNode
+from .plane import FIRST_HARMONIC, PlaneCycle, by_state
+from .search import CycleCurveSearch
+
+PROBES = 10  # along each side
+_FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
+_NEIGHBOURS = 1.5 * PIXELS / PROBES  # pixels: the farthest that a cycle is carried within a region
+_CROSSINGS = 2  # tries to carry one kind of cycle from one region into another
+_MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
+_LEAST_SHARE = 1 / 40  # of the way, for one step; a cycle that needs less ends there
+_SHRUNK = 0.2  # of its first harmonic: a cycle that keeps less in a step has fallen onto another
+_OFF_FOLD = 0.05  # in its units: far enough for the multiplier to have left the unit circle
+_SHARE = 0.5  # of the work that is left
+
+
+@dataclass(eq=False)
+class Site:
+    """A pixel, and a way to get the stable cycles that are known there.
+
+    A probe is `missed` from a neighbour in its region whose cycle does not reach it.
+    """
+
+    pixel: Array
+    region: int
+    source: Callable[[], list[PlaneCycle]] = list
+    missed: list[tuple[Site, PlaneCycle]] = field(default_factory=list)
+
+    @functools.cached_property
+    def cycles(self) -> list[PlaneCycle]:
+        return self.source()
+
+    def count(self, kind: Hashable) -> int:
+        return sum(_kind(cycle) == kind for cycle in self.cycles)
+
+
+def _kind(cycle: PlaneCycle) -> Hashable:
+    """Who is absent, and over how many seasons."""
+    return None if cycle.free_period else (cycle.absent.tobytes(), cycle.seasons)
+
+
+class StableCycles:
+    """The stable cycles at probes among the `wanted` pixels; at each, no more than are `enough`."""
+
+    def __init__(
+        self, search: CycleCurveSearch, regions: PixelRegions, wanted: Array, enough: int
+    ) -> None:
+        self._search, self._regions, self._wanted, self._enough = search, regions, wanted, enough
+        marks = ((np.arange(PROBES) + (np.sqrt(5) - 1) / 2) * PIXELS / PROBES).astype(int)
+        grid = np.array(list(itertools.product(marks, marks)))
+        large = np.bincount(regions.labels.ravel())[1:] >= _FEWEST_PIXELS
+        pixels = np.vstack([grid[regions.is_clear(grid)], regions.centres[large]])
+        self.probes = [self._site(one) for one in np.unique(pixels, axis=0) if wanted[tuple(one)]]
+        self._queue: list[tuple[bool, float, int, Site, Site]] = []
+        self._order = itertools.count()
+        self._crossed: collections.Counter[Hashable] = collections.Counter()
+        for site in self._sources(marks) if self.probes else ():
+            self._offer(site)
+        spent = search.budget.share(_SHARE)
+        while self._queue and not spent():
+            self._carry(*heapq.heappop(self._queue)[-2:])
+        self.finished = not self._queue
+
+    def _site(self, pixel: Array, source: Callable[[], list[PlaneCycle]] = list) -> Site:
+        return Site(pixel, int(self._regions.labels[tuple(pixel)]), source)
+
+    def _sources(self, marks: Array) -> Iterator[Site]:
+        """The stable stretches of the lines, and the sides of the folds that border stability."""
+        regions = self._regions
+        for line in self._search.lines:
+            for branch, low, high in line.stable_ranges:
+                values = regions.axes[line.axis]
+                values = values[(values > low) & (values < high)]
+                pixels = regions.pixels(np.array([line.place(v) for v in values]).reshape(-1, 2))
+                labels = regions.labels[tuple(pixels.T)]
+                for label in np.unique(labels[labels > 0]):
+                    own = np.flatnonzero(labels == label)
+                    chosen = {own[len(own) // 2], *own[np.isin(pixels[own, line.axis], marks)]}
+                    for k in sorted(chosen):
+                        source = functools.partial(line.stable_at, branch, float(values[k]))
+                        yield self._site(pixels[k], source)
+        for curve in (curve for curve in self._search.curves if curve.kind == "cycle-fold"):
+            for node in (node for node in curve.nodes if node.solved and node.growth < 0):
+                source = functools.partial(_beside_fold, node, self._search.budget)
+                yield Site(regions.pixels(node.place), 0, source)
+
+    def _offer(self, site: Site) -> None:
+        """Queue the ways to its neighbours, and then to the nearest probe of each other region."""
+        ways = [(float(np.linalg.norm(probe.pixel - site.pixel)), probe) for probe in self.probes]
+        reached = set()
+        for distance, probe in sorted(ways, key=lambda way: way[0]):
+            near = probe.region == site.region and distance < _NEIGHBOURS
+            if probe is not site and (near or probe.region not in reached):
+                reached.add(probe.region)
+                between = self._between(site, probe)
+                if len(between) <= 2:
+                    entry = len(between) > 1 or not site.region, distance, next(self._order)
+                    heapq.heappush(self._queue, (*entry, site, probe))
+
+    def _between(self, first: Site, second: Site) -> set[int]:
+        """The regions on the straight way, with -1 for a curve if it comes back to the first."""
+        ends = self._regions.places(np.array([first.pixel, second.pixel]))
+        labels = set(self._regions.labels[tuple(self._regions.along(ends).T)].tolist())
+        return labels - {0} | ({-1} if 0 in labels and first.region == second.region else set())
+
+    def _carry(self, site: Site, probe: Site) -> None:
+        within = site.region == probe.region and len(self._between(site, probe)) == 1
+        if len(probe.cycles) >= self._enough:
+            return
+        for cycle in list(site.cycles):
+            kind = _kind(cycle)
+            crossing = site.region, probe.region, kind
+            # A fold's cycle may well be a second one of its kind.
+            if probe.count(kind) >= site.count(kind) + (not site.region):
+                continue
+            if len(probe.missed) >= _CROSSINGS if within else self._crossed[crossing] >= _CROSSINGS:
+                continue
+            self._crossed[crossing] += not within
+            self._search.budget.advance(1)
+            found = carried(cycle, self._regions.places(probe.pixel), self._search.budget)
+            if found is None or not found.stable:
+                probe.missed += [(site, cycle)] * within
+            elif not any(_same(found, other) for other in probe.cycles):
+                probe.cycles.append(found)
+                self._offer(probe)
+
+    def unexplained(self) -> Iterator[tuple[Array, Array]]:
+        """Pairs of places in one region, of which only the first has some stable cycle."""
+        for probe in (probe for probe in self.probes if len(probe.cycles) < self._enough):
+            for site, cycle in probe.missed:
+                if probe.count(_kind(cycle)) < min(site.count(_kind(cycle)), self._enough):
+                    yield cycle.place, self._regions.places(probe.pixel)
+
+    def shading(self, verdict: Callable[[list[PlaneCycle]], bool]) -> Array:
+        """Where the stable cycles meet a test. A probe that none was carried to tells nothing."""
+        told = [(probe, verdict(probe.cycles)) for probe in self.probes]
+        told = [(probe, yes) for probe, yes in told if yes or probe.missed]
+        pixels = np.array([probe.pixel for probe, _ in told], dtype=int).reshape(-1, 2)
+        shades = self._regions.shaded(pixels, np.array([yes for _, yes in told], dtype=int))
+        return np.asarray((shades > 0) & self._wanted)
+
+
+def _same(first: PlaneCycle, second: PlaneCycle) -> bool:
+    return bool(np.linalg.norm((first.traits - second.traits) / first.units) < 10 * SAME_CURVE)
+
+
+def _first_harmonic(cycle: PlaneCycle) -> float:
+    return float(np.linalg.norm(by_state(cycle.traits / cycle.units)[FIRST_HARMONIC]))
+
+
+def carried(cycle: PlaneCycle, place: Array, budget: CurveBudget) -> PlaneCycle | None:
+    """The same cycle at another place, if it lasts all along the straight way there."""
+    start, done, share = cycle.place, 0.0, 1.0
+    while done < 1:
+        if share < _LEAST_SHARE:
+            return None
+        reach = min(done + share, 1)
+        target = Target.at(cycle, start + reach * (place - start), [0, 1])
+        found = corrected(cycle, CycleCondition(), target, ROUGH, budget)
+        found = found and corrected(found.cycle.remeshed(_MESH), found.condition, target, ROUGH, budget)
+        if (
+            found is None
+            or found.cycle.room().min() < 0
+            or (cycle.can_collapse and _first_harmonic(found.cycle) < _SHRUNK * _first_harmonic(cycle))
+        ):
+            share = (reach - done) / 3
+        else:
+            cycle, done, share = found.cycle, reach, 2 * share
+    return cycle
+
+
+def _beside_fold(node: CurveNode, budget: CurveBudget) -> list[PlaneCycle]:
+    """The stable one of the two cycles that meet in a fold."""
+    assert node.solved is not None
+    fold, found = node.solved.cycle, []
+    for sign in (1, -1):
+        if guess := fold.shifted(sign * _OFF_FOLD * node.solved.across):
+            normals = np.array([node.slope, (guess.traits - fold.traits) / _OFF_FOLD]) / node.units**2
+            side = corrected(guess, CycleCondition(), Target(guess.traits, normals), ROUGH, budget)
+            found += [side.cycle] if side and side.cycle.stable else []
+    return found[:1]

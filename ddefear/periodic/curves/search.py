@@ -1,0 +1,135 @@
+"""All curves of bifurcations of cycles that the special points and some lines lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...model.model import Model
+from ...numerics.arrays import Array
+from ...results import number
+from ...stability.chart.special import SpecialPoint
+from .corrector import CurveBudget
+from .dense import POORLY_JOINED, doubts, fill_in
+from .nodes import passing
+from .plane import Rectangle
+from .seeds import CurveSeed, CycleLine, HopfEnd, hopf_ends, seed_at
+from .walk import CurveWalk, CycleCurve
+
+_SHARE = 0.2  # of the work that is left, for one curve
+_SAME_END = 0.1  # in the traits' units: a curve that stops this near to a special point ends on it
+_MOST_DOUBTS = 10
+_GIVEN_UP = {
+    "stalled": "no further point converged",
+    "inaccurate": "no mesh makes its cycles accurate",
+    "too-long": "it had used up its share of the work. Narrow the ranges",
+    "underflow": "a state comes within 1e-280 of its bound",
+    "pause": "a development all but stops",
+}
+
+
+class CycleCurveSearch:
+    """The `curves` and the `lines` so far. Those of the kind "edge" only limit the shading."""
+
+    def __init__(self, model: Model, rectangle: Rectangle, budget: CurveBudget) -> None:
+        self.model, self.rectangle, self.budget = model, rectangle, budget
+        self.curves: list[CycleCurve] = []
+        self.lines: list[CycleLine] = []
+        self._doubts: list[str] = []
+        self._ends: list[HopfEnd] = []
+        self._unstarted: list[tuple[str, Array]] = []
+
+    def doubt(self, note: str) -> None:
+        self._doubts.append(note)
+
+    def doubts(self) -> list[str]:
+        """Why curves may be missing. A later seed may have mended what an earlier one lost."""
+        found, where = list(self._doubts), self.rectangle.where
+        for kind, traits in self._unstarted:
+            if not self._has(kind, traits):
+                found.append(f"No {kind} curve could be started from {where(traits)}.")
+        for curve in (curve for curve in self.curves if curve.kind != "edge"):
+            for stop, node in zip(curve.stops, (curve.nodes[0], curve.nodes[-1]), strict=True):
+                if stop in _GIVEN_UP:
+                    found.append(
+                        f"A {curve.kind} curve was given up at {where(node.place)}: "
+                        f"{_GIVEN_UP[stop]}."
+                    )
+            if (errors := doubts(curve.nodes)).max(initial=0) > POORLY_JOINED:
+                place = curve.nodes[int(errors.argmax())].place
+                found.append(f"A {curve.kind} curve is poorly resolved near {where(place)}.")
+        found = list(dict.fromkeys(found))
+        more = len(found) - _MOST_DOUBTS
+        return found[:_MOST_DOUBTS] + [f"There are {more} more such doubts."] * (more > 0)
+
+    def _has(self, kind: str, traits: Array) -> bool:
+        return any(one.kind == kind and passing(one.nodes, traits) for one in self.curves)
+
+    def start_from(self, special: Sequence[SpecialPoint], closed: Model) -> None:
+        """Follow the curves from the special points of the model with its totals `closed`."""
+        self._ends = [end for point in special for end in hopf_ends(point)]
+        for end in self._ends:
+            if self._has(end.kind, end.traits):
+                continue
+            spent, tried = self.budget.share(_SHARE), False
+            for cycle in end.small_cycles(closed, self.rectangle):
+                tried = True
+                if nodes := None if spent() else end.first_nodes(cycle, self.budget):
+                    if not self._has(end.kind, nodes[-1].traits):
+                        self._follow(CycleCurve(end.kind, nodes, ["hopf", ""]), spent)
+                    break
+            else:
+                self._unstarted += [(end.kind, end.traits)] * tried
+
+    def search(self, axis: int, fixed: float, matters: Callable[[Array], bool]) -> None:
+        """Follow the cycles along a line. A homoclinic loop is followed where it `matters`."""
+        line = CycleLine(self.model, self.rectangle, axis, fixed)
+        self.lines.append(line)
+        self.budget.advance(1)
+        where = f"{self.rectangle.ranges[1 - axis].name} = {number(fixed)}"
+        for fault in line.faults:
+            self.doubt(f"Along {where}, {fault[0].lower()}{fault[1:]}")
+        for point in line.bifurcations:
+            if (cycle := line.cycle_at(point)) is None:
+                place = self.rectangle.where(line.place(point.value))
+                self.doubt(f"The {point.kind} of cycles at {place} could not be found again.")
+            elif seed := seed_at(point.kind, cycle):
+                self._start(seed)
+        for seed in line.loops():
+            if matters(seed.cycle.place):
+                self._start(seed)
+
+    def _start(self, seed: CurveSeed) -> None:
+        if self._has(seed.kind, seed.cycle.traits):
+            return
+        spent = self.budget.share(_SHARE)
+        node = None if spent() else seed.node(self.budget)
+        if node is None:
+            self._unstarted += [(seed.kind, seed.cycle.traits)] * (seed.kind != "edge")
+        elif not self._has(seed.kind, node.traits):
+            self._follow(CycleCurve(seed.kind, [node]), spent)
+
+    def _follow(self, curve: CycleCurve, spent: Callable[[], bool]) -> None:
+        for _ in range(2):
+            if not curve.stops[1]:
+                # The second half has work of its own, in case the first has used up all.
+                spent = self.budget.share(_SHARE) if spent() else spent
+                CurveWalk(curve, self.curves, self.budget, spent).run()
+                if curve.stops[1] == "hopf" and curve.nodes[-1].solved:
+                    self._land(curve)
+            curve.turn()
+        if curve.kind != "edge":
+            fill_in(curve.nodes, self.budget, self.budget.share(_SHARE))
+        self.curves.append(curve)
+
+    def _land(self, curve: CycleCurve) -> None:
+        """Add the special point at which the curve's cycles vanish, if that is known."""
+        last = curve.nodes[-1]
+
+        def distance(end: HopfEnd) -> float:
+            return float(np.linalg.norm((end.traits - last.traits) / last.units))
+
+        alike = (end for end in self._ends if end.kind == curve.kind)
+        if (end := min(alike, key=distance, default=None)) and distance(end) < _SAME_END:
+            curve.nodes.append(end.node_beside(last).turned())
