@@ -18,17 +18,17 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...stability.chart.pixels import PIXELS, PixelRegions
 from .conditions import CycleCondition
-from .corrector import ROUGH, CurveBudget, Target, corrected
+from .corrector import ROUGH, CurveBudget, Target, at_place, corrected
 from .nodes import SAME_CURVE, CurveNode
 from .plane import FIRST_HARMONIC, PlaneCycle, by_state
 from .search import CycleCurveSearch
 
 PROBES = 10  # along each side
-_FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
 _NEIGHBOURS = 1.5 * PIXELS / PROBES  # pixels: the farthest that a cycle is carried within a region
 _CROSSINGS = 2  # tries to carry one kind of cycle from one region into another
 _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
-_LEAST_SHARE = 1 / 40  # of the way, for one step; a cycle that needs less ends there
+_FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
+_LEAST_SHARE = 1 / 30  # of the way, for one step; a cycle that needs less ends there
 _SHRUNK = 0.2  # of its first harmonic: a cycle that keeps less in a step has fallen onto another
 _OFF_FOLD = 0.05  # in its units: far enough for the multiplier to have left the unit circle
 _SHARE = 0.5  # of the work that is left
@@ -68,8 +68,7 @@ class StableCycles:
         self._search, self._regions, self._wanted, self._enough = search, regions, wanted, enough
         marks = ((np.arange(PROBES) + (np.sqrt(5) - 1) / 2) * PIXELS / PROBES).astype(int)
         grid = np.array(list(itertools.product(marks, marks)))
-        large = np.bincount(regions.labels.ravel())[1:] >= _FEWEST_PIXELS
-        pixels = np.vstack([grid[regions.is_clear(grid)], regions.centres[large]])
+        pixels = np.vstack([grid[regions.is_clear(grid)], regions.centres])
         self.probes = [self._site(one) for one in np.unique(pixels, axis=0) if wanted[tuple(one)]]
         self._queue: list[tuple[bool, float, int, Site, Site]] = []
         self._order = itertools.count()
@@ -151,21 +150,22 @@ class StableCycles:
                 if probe.count(_kind(cycle)) < min(site.count(_kind(cycle)), self._enough):
                     yield cycle.place, self._regions.places(probe.pixel)
 
-    def shading(self, verdict: Callable[[list[PlaneCycle]], bool]) -> Array:
-        """Where the stable cycles meet a test. A probe that none was carried to tells nothing."""
+    def shading(self, verdict: Callable[[list[PlaneCycle]], int]) -> Array:
+        """A number for each pixel's stable cycles. A probe that none was carried to tells nothing."""
         told = [(probe, verdict(probe.cycles)) for probe in self.probes]
         told = [(probe, yes) for probe, yes in told if yes or probe.missed]
         pixels = np.array([probe.pixel for probe, _ in told], dtype=int).reshape(-1, 2)
         shades = self._regions.shaded(pixels, np.array([yes for _, yes in told], dtype=int))
-        return np.asarray((shades > 0) & self._wanted)
+        return np.asarray(shades * self._wanted)
 
 
 def _same(first: PlaneCycle, second: PlaneCycle) -> bool:
     return bool(np.linalg.norm((first.traits - second.traits) / first.units) < 10 * SAME_CURVE)
 
 
-def _first_harmonic(cycle: PlaneCycle) -> float:
-    return float(np.linalg.norm(by_state(cycle.traits / cycle.units)[FIRST_HARMONIC]))
+def _has_collapsed(before: PlaneCycle, now: PlaneCycle) -> bool:
+    first, last = (by_state(one.traits / before.units)[FIRST_HARMONIC] for one in (before, now))
+    return before.can_collapse and bool(np.linalg.norm(last) < _SHRUNK * np.linalg.norm(first))
 
 
 def carried(cycle: PlaneCycle, place: Array, budget: CurveBudget) -> PlaneCycle | None:
@@ -175,17 +175,13 @@ def carried(cycle: PlaneCycle, place: Array, budget: CurveBudget) -> PlaneCycle 
         if share < _LEAST_SHARE:
             return None
         reach = min(done + share, 1)
-        target = Target.at(cycle, start + reach * (place - start), [0, 1])
-        found = corrected(cycle, CycleCondition(), target, ROUGH, budget)
-        found = found and corrected(found.cycle.remeshed(_MESH), found.condition, target, ROUGH, budget)
-        if (
-            found is None
-            or found.cycle.room().min() < 0
-            or (cycle.can_collapse and _first_harmonic(found.cycle) < _SHRUNK * _first_harmonic(cycle))
-        ):
+        found = at_place(cycle, start + reach * (place - start), budget)
+        if found is not None and found.orbit.needs(_MESH).max() > _FINE_ENOUGH:
+            found = at_place(found.remeshed(_MESH), found.place, budget)
+        if found is None or found.room().min() < 0 or _has_collapsed(cycle, found):
             share = (reach - done) / 3
         else:
-            cycle, done, share = found.cycle, reach, 2 * share
+            cycle, done, share = found, reach, 2 * share
     return cycle
 
 
@@ -195,7 +191,9 @@ def _beside_fold(node: CurveNode, budget: CurveBudget) -> list[PlaneCycle]:
     fold, found = node.solved.cycle, []
     for sign in (1, -1):
         if guess := fold.shifted(sign * _OFF_FOLD * node.solved.across):
-            normals = np.array([node.slope, (guess.traits - fold.traits) / _OFF_FOLD]) / node.units**2
+            normals = (
+                np.array([node.slope, (guess.traits - fold.traits) / _OFF_FOLD]) / node.units**2
+            )
             side = corrected(guess, CycleCondition(), Target(guess.traits, normals), ROUGH, budget)
             found += [side.cycle] if side and side.cycle.stable else []
     return found[:1]

@@ -110,7 +110,9 @@ class CriticalMultiplier(CycleCondition):
         if not (solve := _factorised((rows, unknowns, entries * (pivots / norms)[rows]), pivots)):
             return None
         if self.left is None or self.right is None or len(self.right) != len(units):
-            left, right = np.random.default_rng(0).normal(size=(2, len(units))).astype(entries.dtype)
+            left, right = (
+                np.random.default_rng(0).normal(size=(2, len(units))).astype(entries.dtype)
+            )
             rounds = _FIRST_ROUNDS
         else:
             left, right, rounds = self.left * norms, self.right / units, 1

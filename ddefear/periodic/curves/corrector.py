@@ -12,15 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, solve
 from ..collocation.collocation import VALUE
 from .conditions import CycleCondition
-from .plane import ANGLE, DIFFERENCE, OTHER, PLACE, PlaneCycle
+from .plane import ANGLE, OTHER, PLACE, PlaneCycle, difference
 
 ROUGH, EXACT = 2e-3, 2e-5  # Newton's last step; the error that remains is about its square
 _STEPS = 8
 _LONGEST = 1.0  # a longer step of Newton's method leads to another cycle, if to any
-_SHORT_DIFFERENCE = 1e-5  # of a unit, for a difference of first order
+_DIFFERENCE = 1e-4  # of a unit; long, since a weight has fewer digits than a float
 # In unknowns, each counted once for each step of Newton's method. Some ten thousand take a second.
 _WHOLE = 4e6
 _OVERHEAD = 200  # of one step, however small its cycle
@@ -93,7 +93,7 @@ def corrected(
         if cycle is None or condition is None:
             return None
         budget.spend(cycle)
-        if (surface := _surface(cycle, row, target.held)) is None:
+        if (surface := _surface(cycle, row, target.held, tolerance < ROUGH)) is None:
             return None
         back, basis, row = surface
         base, size = cycle.shifted(back), _length(cycle, back)
@@ -118,19 +118,41 @@ def corrected(
     return None
 
 
+def at_place(cycle: PlaneCycle | None, place: Array, budget: CurveBudget) -> PlaneCycle | None:
+    """The cycle near this one that has these values of the parameters, roughly."""
+    previous, row = _LONGEST, None
+    for _ in range(_STEPS):
+        if cycle is None:
+            break
+        budget.spend(cycle)
+        if (surface := _surface(cycle, row, [0, 1], exact=False)) is None:
+            break
+        back, basis, row = surface
+        moves = basis[:, cycle.in_order(OTHER + VALUE, OTHER)]
+        step = back + solve(moves.T, (place - cycle.place)[:, None])[:, 0] @ basis
+        if not (size := _length(cycle, step)) < previous:
+            break
+        cycle, previous = cycle.shifted(step), size
+        if cycle is not None and len(cycle.y) != len(row):
+            row = None
+        elif size < ROUGH:
+            return cycle
+    return None
+
+
 def _length(cycle: PlaneCycle, change: Array) -> float:
     return float(np.linalg.norm(change / cycle.scale))
 
 
 def _surface(
-    cycle: PlaneCycle, row: Array | None, held: list[int]
+    cycle: PlaneCycle, row: Array | None, held: list[int], exact: bool
 ) -> tuple[Array, Array, Array] | None:
     """The shortest way back to the surface, its two directions, and a `row` for the next time.
 
     That row makes the Jacobian square; nearly any will do.
     """
     problem, scale = cycle.problem, cycle.scale
-    residual, jacobian, by_other = cycle.linearise()
+    residual, jacobian, by_other = cycle.linearise(exact)
     if row is None:
         row = np.random.default_rng(0).normal(size=len(cycle.y)) / scale[:OTHER]
     right = np.zeros((len(row), 3))
@@ -161,14 +183,9 @@ def _step(
         return np.append(cycle.traits, condition(cycle))
 
     def along(direction: Array) -> Array:
-        for sign in (1, -1):  # beyond an edge there may be no model
-            step = sign * (DIFFERENCE if exact else _SHORT_DIFFERENCE)
-            slope = (measured(base.shifted(step * direction)) - here) / step
-            if exact and np.isfinite(slope).all():
-                slope = 2 * slope - (measured(base.shifted(2 * step * direction)) - here) / step / 2
-            if np.isfinite(slope).all():
-                break
-        return slope
+        return difference(
+            lambda step: measured(base.shifted(step * direction)), here, _DIFFERENCE, exact
+        )
 
     here, count = measured(base), len(base.traits)
     slopes = np.transpose([along(direction) for direction in basis])

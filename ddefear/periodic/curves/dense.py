@@ -35,7 +35,10 @@ def _polynomial(nodes: list[CurveNode], index: int) -> tuple[Array, float]:
     chord = nodes[index + 1].traits - first.traits
     length = np.linalg.norm(chord / units)
     row = chord / units**2 / length**2
-    if length < _SHORTEST or not min(n.slope @ row for n in nodes[index : index + 2]) * length > _ASKEW:
+    if (
+        length < _SHORTEST
+        or not min(n.slope @ row for n in nodes[index : index + 2]) * length > _ASKEW
+    ):
         return np.array([first.traits, chord]), 0.0 if length < _SHORTEST else np.inf
 
     def beyond(side: list[CurveNode], share: float, sign: int) -> list[CurveNode]:

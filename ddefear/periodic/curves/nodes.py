@@ -101,7 +101,9 @@ def finished(
         length = -length
     best = replace(best, tangent=best.tangent / length, slope=best.slope / length)
     growth = _growth(cycle, best.condition)
-    return CurveNode(cycle.traits, best.slope, cycle.units, growth, best, tolerance, error, unchecked)
+    return CurveNode(
+        cycle.traits, best.slope, cycle.units, growth, best, tolerance, error, unchecked
+    )
 
 
 def _on_own_mesh(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -31,7 +32,7 @@ OTHER, ANGLE = -2, -1
 PLACE, PERIOD_TRAIT, ANGLE_TRAIT = slice(0, 2), 2, 3
 MEAN, SPREAD, FIRST_HARMONIC = range(3)
 
-DIFFERENCE = 1e-4  # of a unit: a difference of second order errs by its square
+_SHORTER = 0.1  # a difference of first order has more error from its length
 _ON_EDGE = 1e-10  # of a parameter's scale: what rounding makes of a step onto an edge
 _BEFORE_KINK = 1e-10  # of a period: an interval's last node must stay clear of a kink
 _ALIGNMENTS = 3  # each moves the kinks by about the square of the last
@@ -207,22 +208,21 @@ class PlaneCycle:
         other = self._on(self.orbit.mesh_for(tolerance))
         return other.shifted(np.zeros(len(other.y) + 2)) or other
 
-    def linearise(self) -> tuple[Array, Any, Array]:
+    def linearise(self, exact: bool) -> tuple[Array, Any, Array]:
         """The residual, its Jacobian by the unknowns, and its derivative by the other parameter."""
         residual, jacobian = self.problem.linearise(self.y)
-        return residual, jacobian, self._by_parameter(OTHER, residual)
+        return residual, jacobian, self._by_parameter(OTHER, residual, exact)
 
-    def _by_parameter(self, entry: int, residual: Array) -> Array:
-        change = np.zeros(len(self.scale))
-        for steps in ((1, -1), (1, 2), (-1, -2)):  # beyond an edge there may be no model
-            found = []
-            for count in steps:
-                change[entry] = count * _VALUE_STEP * self.scale[entry]
-                if (beside := self._changed(change)) and len(beside.y) == len(self.y):
-                    found.append((beside.problem.residual(beside.y) - residual) / change[entry])
-            if len(found) == 2:
-                return np.asarray((steps[1] * found[0] - steps[0] * found[1]) / np.diff(steps))
-        return np.full(len(residual), np.nan)
+    def _by_parameter(self, entry: int, residual: Array, exact: bool) -> Array:
+        def moved(step: float) -> Array:
+            change = np.zeros(len(self.scale))
+            change[entry] = step * self.scale[entry]
+            beside = self._changed(change)
+            if beside is None or len(beside.y) != len(self.y):
+                return np.full(len(residual), np.nan)
+            return beside.problem.residual(beside.y)
+
+        return np.asarray(difference(moved, residual, _VALUE_STEP, exact) / self.scale[entry])
 
     @functools.cached_property
     def variational(self) -> Discretisation | None:
@@ -257,6 +257,20 @@ class PlaneCycle:
     def room(self) -> Array:
         """That of each state in its range, and then of each requirement; negative if it has none."""
         return np.concatenate([clearance(self.orbit), margins(self.orbit)])
+
+
+def difference(moved: Callable[[float], Array], here: Array, step: float, exact: bool) -> Array:
+    """The derivative of a function at 0, where it is `here`; to second order, if it is `exact`.
+
+    It is taken on one side, since beyond an edge there may be no model.
+    """
+    for length in np.array([1, -1]) * step * (1 if exact else _SHORTER):
+        slope = (moved(length) - here) / length
+        if exact and np.isfinite(slope).all():
+            slope = 2 * slope - (moved(2 * length) - here) / (2 * length)
+        if np.isfinite(slope).all():
+            break
+    return np.asarray(slope)
 
 
 def by_state(traits: Array) -> Array:

@@ -11,14 +11,15 @@ from ...numerics.arrays import Array
 from ...results import number
 from ...stability.chart.special import SpecialPoint
 from .corrector import CurveBudget
-from .dense import POORLY_JOINED, doubts, fill_in
+from .dense import POORLY_JOINED, doubts, fill_in, sampled
 from .nodes import passing
-from .plane import Rectangle
+from .plane import PLACE, Rectangle
 from .seeds import CurveSeed, CycleLine, HopfEnd, hopf_ends, seed_at
 from .walk import CurveWalk, CycleCurve
 
 _SHARE = 0.2  # of the work that is left, for one curve
 _SAME_END = 0.1  # in the traits' units: a curve that stops this near to a special point ends on it
+_SAME_EDGE = 5e-3  # of the rectangle's sides: two pixels
 _MOST_DOUBTS = 10
 _GIVEN_UP = {
     "stalled": "no further point converged",
@@ -97,8 +98,14 @@ class CycleCurveSearch:
             elif seed := seed_at(point.kind, cycle):
                 self._start(seed)
         for seed in line.loops():
-            if matters(seed.cycle.place):
+            if matters(seed.cycle.place) and not self._has_edge_by(seed.cycle.place):
                 self._start(seed)
+
+    def _has_edge_by(self, place: Array) -> bool:
+        """Each line gives one loop at a period of its own, so their traits differ."""
+        edges = (sampled(one.nodes)[0][:, PLACE] for one in self.curves if one.kind == "edge")
+        widths = np.diff(self.rectangle.edges, axis=0)
+        return any((np.abs(edge - place) / widths).max(axis=1).min() < _SAME_EDGE for edge in edges)
 
     def _start(self, seed: CurveSeed) -> None:
         if self._has(seed.kind, seed.cycle.traits):

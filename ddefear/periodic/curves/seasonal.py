@@ -38,6 +38,10 @@ class SeasonalPlaneCycle(PlaneCycle):
         return self.orbit.seasons
 
     @property
+    def face(self) -> Array:
+        return np.array(self.orbit.face)
+
+    @property
     def _model(self) -> Model:
         return self.problem.forcing.source
 
@@ -79,9 +83,9 @@ class SeasonalPlaneCycle(PlaneCycle):
         other = replace(self, orbit=_orbit(relaid(*self.orbit.guess, spacing)))
         return other.shifted(np.zeros(len(other.y) + 2)) or other
 
-    def linearise(self) -> tuple[Array, Any, Array]:
-        residual, jacobian, by_other = super().linearise()
-        by_own = self._by_parameter(OTHER + VALUE, residual)
+    def linearise(self, exact: bool) -> tuple[Array, Any, Array]:
+        residual, jacobian, by_other = super().linearise(exact)
+        by_own = self._by_parameter(OTHER + VALUE, residual, exact)
         return residual, with_column(jacobian, by_own), by_other
 
     @property

@@ -43,7 +43,10 @@ class CurveSeed:
         cycle = self.cycle
         target = Target.at(cycle, cycle.place, [1 - cycle.axis])
         rough = corrected(cycle, self.condition, target, ROUGH, budget)
-        if rough is None or np.abs((rough.cycle.traits - cycle.traits) / cycle.units).max() > _SAME_SEED:
+        if (
+            rough is None
+            or np.abs((rough.cycle.traits - cycle.traits) / cycle.units).max() > _SAME_SEED
+        ):
             return None
         return finished(rough, target, budget)
 
@@ -103,7 +106,9 @@ class CycleLine:
         for branch in (one for one in self.branches if one.stop == "infinite-period"):
             far = np.flatnonzero(np.abs(branch.values - branch.values[-1]) > near)
             if len(far) and branch.stable[far[-1] : far[-1] + 2].any():
-                value = branch.values[-1] + np.sign(branch.values[far[-1]] - branch.values[-1]) * near
+                value = (
+                    branch.values[-1] + np.sign(branch.values[far[-1]] - branch.values[-1]) * near
+                )
                 cycle = max(self._on(branch, value), key=lambda one: one.orbit.period, default=None)
                 if cycle is not None:
                     yield CurveSeed("edge", cycle, FixedPeriod(cycle.y[LOG_PERIOD]))
@@ -156,9 +161,13 @@ class HopfEnd:
             for axis in (0, 1):  # the Hopf curve may run along one of them
                 other = float(place[1 - axis])
                 there = with_value(model, rectangle.ranges[1 - axis].index, other)
-                varied = replace(rectangle.ranges[axis], base=rectangle.ranges[1 - axis].values(other))
+                varied = replace(
+                    rectangle.ranges[axis], base=rectangle.ranges[1 - axis].values(other)
+                )
                 state = by_state(self.traits)[0]
-                hopf = CycleSummary(place[axis], 2 * np.pi / self.omega, state, np.stack([state] * 2))
+                hopf = CycleSummary(
+                    place[axis], 2 * np.pi / self.omega, state, np.stack([state] * 2)
+                )
                 start: Orbit | None = from_hopf(there, varied, hopf)
                 if start is None:
                     return

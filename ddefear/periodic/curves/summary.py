@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...numerics.arrays import Array
 from ...progress import track
 from ...results import Named, Rows
 from ...stability.chart.chart import EquilibriumChart, first_lines
-from ...stability.chart.outcomes import ChartOutcome
+from ...stability.chart.outcomes import Outcomes
 from ...stability.chart.pixels import PIXELS, PixelRegions
 from ...stability.chart.results import Chart, Curve
 from ...steady.parameter_range import ParameterRange
@@ -22,11 +23,13 @@ from ..seasons.forcing import forcing_of
 from .coexistence import StableCycles
 from .corrector import CurveBudget
 from .dense import sampled
-from .plane import MEAN, PERIOD_TRAIT, PLACE, Rectangle, by_state
+from .plane import MEAN, PERIOD_TRAIT, PLACE, PlaneCycle, Rectangle, by_state
 from .search import CycleCurveSearch
+from .seasonal import SeasonalPlaneCycle
 from .walk import CycleCurve
 
 _MORE_LINES = 4
+_FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
 _TOUCHES = 1e-6  # of a parameter's scale: a curve that is no farther outside only touches the edge
 
 Ranges = tuple[ParameterRange, ParameterRange]
@@ -43,7 +46,7 @@ def with_cycles(equilibria: EquilibriumChart, ranges: Ranges) -> tuple[Chart, tu
     found = replace(
         chart,
         curves=Rows([*chart.curves, *_curves(search)]),
-        bistable=stable.shading(bool),
+        bistable=stable.shading(len) > 0,
         verified=chart.verified and not doubts,
         notes=(*chart.notes, *doubts),
         _searched=f"{chart._searched}.\nSought cycles from the Hopf points of {len(search.lines)} "
@@ -60,20 +63,27 @@ def seasonal_chart(model: Model, ranges: Ranges) -> tuple[Chart, tuple[str, ...]
         search = CycleCurveSearch(model, Rectangle(ranges), CurveBudget(advance))
         stable = _searched(search, [], np.ones((PIXELS, PIXELS), dtype=bool), enough=2)
     doubts = tuple(search.doubts())
-    yearly = stable.shading(lambda cycles: any(cycle.seasons == 1 for cycle in cycles))
+    outcomes = Outcomes(system_of(model))
+
+    def outcome(cycles: list[PlaneCycle]) -> int:
+        absent = {outcomes.absent(cast(SeasonalPlaneCycle, cycle).face) for cycle in cycles}
+        yearly = any(cycle.seasons == 1 for cycle in cycles)
+        return outcomes.number(absent, True, True) if yearly else 0
+
+    shades = stable.shading(outcome)
     found = Chart(
         parameters=names,
         ranges=Named((one.name, (one.start, one.end)) for one in ranges),
         curves=Rows(_curves(search)),
         special=Rows(),
         grid=Named(zip(names, PixelRegions(ranges, []).axes, strict=True)),
-        stable=yearly,
-        bistable=yearly & stable.shading(lambda cycles: len(cycles) > 1),
+        stable=shades > 0,
+        bistable=(shades > 0) & (stable.shading(lambda cycles: len(cycles) > 1) > 0),
         verified=not doubts,
         notes=(*notes_on_totals(totals), *doubts),
         _model=model,
-        _shades=yearly.astype(int),
-        _outcomes=(ChartOutcome("", False, False), ChartOutcome("", True, False)),
+        _shades=shades,
+        _outcomes=outcomes.described(),
         _searched=f"for cycles of one season and their doublings along {len(search.lines)} lines",
         _seasonal=True,
     )
@@ -94,10 +104,14 @@ def _searched(
         search.search(*line, matters)
     for left in reversed(range(_MORE_LINES + 1)):
         own = [sampled(curve.nodes)[0][:, PLACE] for curve in search.curves]
-        stable = StableCycles(search, PixelRegions(rectangle.ranges, outlines + own), wanted, enough)
+        stable = StableCycles(
+            search, PixelRegions(rectangle.ranges, outlines + own, _FEWEST_PIXELS), wanted, enough
+        )
         pairs, known = list(stable.unexplained()), len(search.curves)
         searched = [(line.axis, line.fixed) for line in search.lines]
-        lines = (line for pair in pairs if (line := _line_through(rectangle, *pair)) not in searched)
+        lines = (
+            line for pair in pairs if (line := _line_through(rectangle, *pair)) not in searched
+        )
         if not left or (new := next(lines, None)) is None:
             break
         search.search(*new, matters)
@@ -131,7 +145,9 @@ def _pieces(search: CycleCurveSearch, curve: CycleCurve) -> Iterator[Curve]:
     rectangle, system = search.rectangle, system_of(search.model)
     traits, growth = sampled(curve.nodes)
     within = traits[:, PLACE].clip(*rectangle.edges)
-    inside = (np.abs(traits[:, PLACE] - within) <= _TOUCHES * rectangle.scale(within.T).T).all(axis=1)
+    inside = (np.abs(traits[:, PLACE] - within) <= _TOUCHES * rectangle.scale(within.T).T).all(
+        axis=1
+    )
     for is_inside, run in itertools.groupby(range(len(traits)), inside.__getitem__):
         if is_inside and len(own := list(run)) > 1:
             period = np.exp(traits[own, PERIOD_TRAIT])

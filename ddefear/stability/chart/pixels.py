@@ -14,15 +14,22 @@ _CLEAR = 2  # pixels: a point that is nearer to a curve may be on the other side
 
 
 class PixelRegions:
-    """`labels` numbers each pixel's region from 1, and is 0 on a curve. Each has its `centres`."""
+    """`labels` numbers each pixel's region from 1, and is 0 on a curve. Each has its `centres`.
 
-    def __init__(self, ranges: Sequence[ParameterRange], lines: Sequence[Array]) -> None:
+    A region with less than the `fewest` pixels counts as part of the curves around it.
+    """
+
+    def __init__(
+        self, ranges: Sequence[ParameterRange], lines: Sequence[Array], fewest: int = 1
+    ) -> None:
         from scipy import ndimage
 
         self._starts, self._widths = np.array([(one.start, one.width) for one in ranges]).T
         free = np.ones((PIXELS, PIXELS), dtype=bool)
         for line in lines:
             free[tuple(self.along(line).T)] = False
+        labels = ndimage.label(free)[0]
+        free &= (np.bincount(labels.ravel()) >= fewest)[labels]
         self.labels, count = ndimage.label(free)
         self._depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
         deepest = ndimage.maximum_position(self._depth, self.labels, range(1, count + 1))

@@ -159,7 +159,7 @@ class Chart(Result):
         if any(outcome.dies for outcome, _ in self._regions()):
             shares = [[one.words, f"{pixels.mean():.1%}"] for one, pixels in self._regions()]
             parts += [
-                "Who is left at the equilibria that attract:",
+                f"Who is left at the {'cycles' if self._seasonal else 'equilibria'} that attract:",
                 Table(["outcome", "share"], shares),
             ]
         if self.curves:

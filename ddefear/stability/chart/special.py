@@ -130,6 +130,13 @@ def _meetings(a: TracedCurve, b: TracedCurve) -> Iterator[SpecialPoint]:
     for own, other in crossings(a, b):
         roots = _own(a, own.y), _own(b, other.y)
         # The curves of one pair of roots may cross too, where its real part has a saddle.
-        if not (same_factor and abs(roots[0][1] - roots[1][1]) < _NEAR_DOUBLE * roots[0][1]):
+        one_pair = same_factor and abs(roots[0][1] - roots[1][1]) < _NEAR_DOUBLE * roots[0][1]
+        if not (one_pair or _is_at_rest(a, own.y) or _is_at_rest(b, other.y)):
             a.marks += [(index, own) for index in itertools.islice(a.steps_through(own.y), 1)]
             yield SpecialPoint(kind, a, own.y, roots)
+
+
+def _is_at_rest(track: TracedCurve, y: Array) -> bool:
+    """Whether a Hopf curve has no frequency left. Several may meet in such a double zero root."""
+    fastest = max(step.start.y[-1] for step in track.steps)
+    return isinstance(track.curve, HopfCurve) and bool(y[-1] < _NEAR_DOUBLE**2 * fastest)
