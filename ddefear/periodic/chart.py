@@ -35,7 +35,7 @@ def chart(
         Their ranges.
     cycles : bool
         Also follow the folds, period doublings and torus points of cycles, and find where a stable
-        cycle coexists with a stable equilibrium. The model may then be seasonal, but has no habitat.
+        cycle coexists with a stable equilibrium. A seasonal model needs this.
 
     Returns
     -------

@@ -19,7 +19,7 @@ from ...numerics.arrays import Array
 from ...stability.chart.pixels import PIXELS, PixelRegions
 from .conditions import CycleCondition
 from .corrector import ROUGH, CurveBudget, Target, at_place, corrected
-from .nodes import SAME_CURVE, CurveNode
+from .nodes import CurveNode
 from .plane import FIRST_HARMONIC, PlaneCycle, by_state
 from .search import CycleCurveSearch
 
@@ -29,8 +29,10 @@ _CROSSINGS = 2  # tries to carry one kind of cycle from one region into another
 _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
 _FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
 _LEAST_SHARE = 1 / 30  # of the way, for one step; a cycle that needs less ends there
+_AT_LIMIT = 1 / 300  # the same, where the place of its end is sought
 _SHRUNK = 0.2  # of its first harmonic: a cycle that keeps less in a step has fallen onto another
 _OFF_FOLD = 0.05  # in its units: far enough for the multiplier to have left the unit circle
+_SAME_CYCLE = 1e-3  # in the traits' units: far above the error of that mesh
 _SHARE = 0.5  # of the work that is left
 
 
@@ -136,22 +138,22 @@ class StableCycles:
                 continue
             self._crossed[crossing] += not within
             self._search.budget.advance(1)
-            found = carried(cycle, self._regions.places(probe.pixel), self._search.budget)
-            if found is None or not found.stable:
+            found, arrived = _carried(cycle, self._regions.places(probe.pixel), self._search.budget)
+            if not arrived:
                 probe.missed += [(site, cycle)] * within
             elif not any(_same(found, other) for other in probe.cycles):
                 probe.cycles.append(found)
                 self._offer(probe)
 
-    def unexplained(self) -> Iterator[tuple[Array, Array]]:
-        """Pairs of places in one region, of which only the first has some stable cycle."""
+    def unexplained(self) -> Iterator[tuple[PlaneCycle, Array]]:
+        """Stable cycles, each with a place in its region that has none of its kind."""
         for probe in (probe for probe in self.probes if len(probe.cycles) < self._enough):
             for site, cycle in probe.missed:
                 if probe.count(_kind(cycle)) < min(site.count(_kind(cycle)), self._enough):
-                    yield cycle.place, self._regions.places(probe.pixel)
+                    yield cycle, self._regions.places(probe.pixel)
 
     def shading(self, verdict: Callable[[list[PlaneCycle]], int]) -> Array:
-        """A number for each pixel's stable cycles. A probe that none was carried to tells nothing."""
+        """A number for each pixel's stable cycles. A probe that was never tried tells nothing."""
         told = [(probe, verdict(probe.cycles)) for probe in self.probes]
         told = [(probe, yes) for probe, yes in told if yes or probe.missed]
         pixels = np.array([probe.pixel for probe, _ in told], dtype=int).reshape(-1, 2)
@@ -160,7 +162,7 @@ class StableCycles:
 
 
 def _same(first: PlaneCycle, second: PlaneCycle) -> bool:
-    return bool(np.linalg.norm((first.traits - second.traits) / first.units) < 10 * SAME_CURVE)
+    return bool(np.linalg.norm((first.traits - second.traits) / first.units) < _SAME_CYCLE)
 
 
 def _has_collapsed(before: PlaneCycle, now: PlaneCycle) -> bool:
@@ -168,21 +170,30 @@ def _has_collapsed(before: PlaneCycle, now: PlaneCycle) -> bool:
     return before.can_collapse and bool(np.linalg.norm(last) < _SHRUNK * np.linalg.norm(first))
 
 
-def carried(cycle: PlaneCycle, place: Array, budget: CurveBudget) -> PlaneCycle | None:
-    """The same cycle at another place, if it lasts all along the straight way there."""
+def _carried(
+    cycle: PlaneCycle, place: Array, budget: CurveBudget, least: float = _LEAST_SHARE
+) -> tuple[PlaneCycle, bool]:
+    """A cycle, as far as it stays stable on the straight way to a place; and if it got there."""
     start, done, share = cycle.place, 0.0, 1.0
-    while done < 1:
-        if share < _LEAST_SHARE:
-            return None
+    while done < 1 and share >= least:
         reach = min(done + share, 1)
         found = at_place(cycle, start + reach * (place - start), budget)
         if found is not None and found.orbit.needs(_MESH).max() > _FINE_ENOUGH:
             found = at_place(found.remeshed(_MESH), found.place, budget)
         if found is None or found.room().min() < 0 or _has_collapsed(cycle, found):
             share = (reach - done) / 3
-        else:
+        elif found.stable:
             cycle, done, share = found, reach, 2 * share
-    return cycle
+        elif least < _LEAST_SHARE:
+            share = (reach - done) / 3
+        else:
+            break
+    return cycle, done == 1
+
+
+def at_limit(cycle: PlaneCycle, place: Array, budget: CurveBudget) -> PlaneCycle:
+    """A stable cycle right by the end of its way to a place that it does not reach."""
+    return _carried(cycle, place, budget, _AT_LIMIT)[0]
 
 
 def _beside_fold(node: CurveNode, budget: CurveBudget) -> list[PlaneCycle]:

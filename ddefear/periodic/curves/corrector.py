@@ -21,7 +21,7 @@ ROUGH, EXACT = 2e-3, 2e-5  # Newton's last step; the error that remains is about
 _STEPS = 8
 _LONGEST = 1.0  # a longer step of Newton's method leads to another cycle, if to any
 _DIFFERENCE = 1e-4  # of a unit; long, since a weight has fewer digits than a float
-# In unknowns, each counted once for each step of Newton's method. Some ten thousand take a second.
+# In unknowns, each counted once for each step of Newton's method. Some 20,000 take a second.
 _WHOLE = 4e6
 _OVERHEAD = 200  # of one step, however small its cycle
 _WITH_WEIGHT = 150  # nodes at which a sum over the cohorts doubles the work

@@ -20,12 +20,15 @@ _CHECKED = slice(0, PERIOD_TRAIT + 1)  # the parameters and the period
 # error with that point is about a tenth of it.
 _SETTLED = 1e-6
 POORLY_JOINED = 1e-4  # a step with a larger such change is reported
-_SAGS = np.array([1e-7, 1e-7, 1e-6])  # the same for the straight line between two points
+_SAGS = np.array([5e-8, 5e-8, 1e-6])  # the same for the straight line between two points
 _SHORTEST = 1e-3  # a shorter step holds a corner, and is a straight line
 _APART = 0.25  # of a step: a point that is nearer to the last would magnify their errors
 _ASKEW = 0.6  # the least cosine between a step and the curve at a point that is used for it
-_HALVINGS = 4
-_MOST_POINTS = 400  # in one step
+SAME_CURVE = 2e-5  # in the traits' units: far above the error of a point
+_NEAR_STEP = 1e-3  # the same for a cubic, or for a polynomial that is in doubt
+_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
+_HALVINGS = 3
+_MOST_POINTS = 600  # in one step
 _SAMPLES = np.linspace(0, 1, 17)
 
 
@@ -85,8 +88,9 @@ def fill_in(nodes: list[CurveNode], budget: CurveBudget, spent: Callable[[], boo
 
 
 def _middle(first: CurveNode, last: CurveNode, budget: CurveBudget) -> CurveNode | None:
-    if first.solved is None or last.solved is None:
-        return None  # a cycle that is smaller still would have fewer digits
+    if first.solved is None:
+        middle = _middle(last.turned(), first, budget)
+        return middle and middle.turned()
     length = (last.traits - first.traits) / first.units @ first.heading / 2
     target = first.ahead(length)
     rough = first.stepped(length, target, budget)
@@ -112,3 +116,20 @@ def sampled(nodes: list[CurveNode]) -> tuple[Array, Array]:
         traits.append(polynomial.polyval(shares, coefficients).T)
         growth.append(first.growth + shares * (nodes[index + 1].growth - first.growth))
     return np.vstack([*traits, nodes[-1].traits]), np.concatenate([*growth, [nodes[-1].growth]])
+
+
+def passing(nodes: list[CurveNode], traits: Array) -> tuple[int, float] | None:
+    """The step that runs through a cycle with these traits, if one does, and the share of it."""
+    if len(nodes) < 2:
+        return None
+    points, units = np.array([(node.traits, node.units) for node in nodes]).swapaxes(0, 1)
+    chords, offsets = np.diff(points, axis=0) / units[:-1], (traits - points[:-1]) / units[:-1]
+    lengths = np.linalg.norm(chords, axis=1)
+    shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
+    misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+    for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + SAME_CURVE).tolist():
+        coefficients, doubt = _polynomial(nodes, index)
+        miss = (polynomial.polyval(shares[index], coefficients) - traits) / units[index]
+        if np.linalg.norm(miss) < min(SAME_CURVE + 10 * doubt, _NEAR_STEP):
+            return index, float(shares[index])
+    return None

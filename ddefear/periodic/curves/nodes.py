@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.continuation import Point, hermite
 from .conditions import CycleCondition
 from .corrector import EXACT, ROUGH, Corrected, CurveBudget, Target, corrected
 from .plane import PERIOD_TRAIT, PLACE, PlaneCycle
@@ -22,8 +21,6 @@ _CHECK_EVERY = 4  # points; the error of a mesh changes slowly along a curve
 _FINE_ENOUGH, _UNRESOLVED = 1.5, 4.0  # parts that the worst interval may still ask for
 _ROUNDS = 3  # of making a mesh; one that is not good by then gains little from more
 SHARPEST_TURN = 0.35  # radians per step; more, and the step may have jumped to another curve
-SAME_CURVE = 1e-3  # in the traits' units: far above the error of a step's cubic, far below a step
-_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
 
 
 @dataclass(frozen=True)
@@ -125,20 +122,3 @@ def _growth(cycle: PlaneCycle, condition: CycleCondition) -> float:
     for critical in condition.critical(cycle)[: len(others)]:
         others = np.delete(others, np.abs(others - critical).argmin())
     return float(np.log(np.abs(others).max(initial=POOR)))
-
-
-def passing(nodes: list[CurveNode], traits: Array) -> tuple[int, float] | None:
-    """The step that runs through a cycle with these traits, if one does, and the share of it."""
-    if len(nodes) < 2:
-        return None
-    points, units = np.array([(node.traits, node.units) for node in nodes]).swapaxes(0, 1)
-    chords, offsets = np.diff(points, axis=0) / units[:-1], (traits - points[:-1]) / units[:-1]
-    lengths = np.linalg.norm(chords, axis=1)
-    shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
-    misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
-    for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + SAME_CURVE).tolist():
-        first, last = (Point(node.traits, node.slope) for node in nodes[index : index + 2])
-        found = hermite(first, last, units[index], shares[index])
-        if np.linalg.norm((found - traits) / units[index]) < SAME_CURVE:
-            return index, float(shares[index])
-    return None

@@ -255,7 +255,7 @@ class PlaneCycle:
         return [(self.absent, float(np.log(leading)))]
 
     def room(self) -> Array:
-        """That of each state in its range, and then of each requirement; negative if it has none."""
+        """That of each state in its range, then of each requirement; negative if it has none."""
         return np.concatenate([clearance(self.orbit), margins(self.orbit)])
 
 

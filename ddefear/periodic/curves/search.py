@@ -11,14 +11,13 @@ from ...numerics.arrays import Array
 from ...results import number
 from ...stability.chart.special import SpecialPoint
 from .corrector import CurveBudget
-from .dense import POORLY_JOINED, doubts, fill_in, sampled
-from .nodes import passing
-from .plane import PLACE, Rectangle
-from .seeds import CurveSeed, CycleLine, HopfEnd, hopf_ends, seed_at
+from .dense import POORLY_JOINED, doubts, fill_in, passing, sampled
+from .hopf_ends import HopfEnd, hopf_ends
+from .plane import PLACE, PlaneCycle, Rectangle
+from .seeds import CurveSeed, CycleLine, seed_at, seeds_at_limit
 from .walk import CurveWalk, CycleCurve
 
 _SHARE = 0.2  # of the work that is left, for one curve
-_SAME_END = 0.1  # in the traits' units: a curve that stops this near to a special point ends on it
 _SAME_EDGE = 5e-3  # of the rectangle's sides: two pixels
 _MOST_DOUBTS = 10
 _GIVEN_UP = {
@@ -38,6 +37,7 @@ class CycleCurveSearch:
         self.curves: list[CycleCurve] = []
         self.lines: list[CycleLine] = []
         self._doubts: list[str] = []
+        self._unfollowed: list[Array] = []
         self._ends: list[HopfEnd] = []
         self._unstarted: list[tuple[str, Array]] = []
 
@@ -95,11 +95,24 @@ class CycleCurveSearch:
             if (cycle := line.cycle_at(point)) is None:
                 place = self.rectangle.where(line.place(point.value))
                 self.doubt(f"The {point.kind} of cycles at {place} could not be found again.")
-            elif seed := seed_at(point.kind, cycle):
-                self._start(seed)
+            elif (seed := seed_at(point.kind, cycle)) is None:
+                self._unfollowed.append(cycle.place)
+            elif not self._start(seed, np.eye(2)[axis]):
+                self._unstarted.append((seed.kind, seed.cycle.traits))
         for seed in line.loops():
-            if matters(seed.cycle.place) and not self._has_edge_by(seed.cycle.place):
-                self._start(seed)
+            if matters(seed.cycle.place):
+                self._start(seed, np.eye(2)[axis])
+
+    def explain(self, cycle: PlaneCycle, along: Array) -> None:
+        """Follow the curve on which a cycle ends, or turns unstable, as it moves `along`."""
+        any(self._start(seed, along) for seed in seeds_at_limit(cycle))
+
+    def remarks(self) -> list[str]:
+        return [
+            "Not followed: branch points of cycles at which no absent species invades, as at "
+            f"{self.rectangle.where(place)}."
+            for place in self._unfollowed[:1]
+        ]
 
     def _has_edge_by(self, place: Array) -> bool:
         """Each line gives one loop at a period of its own, so their traits differ."""
@@ -107,36 +120,25 @@ class CycleCurveSearch:
         widths = np.diff(self.rectangle.edges, axis=0)
         return any((np.abs(edge - place) / widths).max(axis=1).min() < _SAME_EDGE for edge in edges)
 
-    def _start(self, seed: CurveSeed) -> None:
-        if self._has(seed.kind, seed.cycle.traits):
-            return
+    def _start(self, seed: CurveSeed, along: Array) -> bool:
+        """Follow a curve unless it is known. Return whether there is one."""
+        if self._has(seed.kind, seed.cycle.traits) or (
+            seed.kind == "edge" and self._has_edge_by(seed.cycle.place)
+        ):
+            return True
         spent = self.budget.share(_SHARE)
-        node = None if spent() else seed.node(self.budget)
-        if node is None:
-            self._unstarted += [(seed.kind, seed.cycle.traits)] * (seed.kind != "edge")
-        elif not self._has(seed.kind, node.traits):
+        node = None if spent() else seed.node(self.budget, along)
+        if node and not self._has(seed.kind, node.traits):
             self._follow(CycleCurve(seed.kind, [node]), spent)
+        return node is not None
 
     def _follow(self, curve: CycleCurve, spent: Callable[[], bool]) -> None:
         for _ in range(2):
             if not curve.stops[1]:
                 # The second half has work of its own, in case the first has used up all.
                 spent = self.budget.share(_SHARE) if spent() else spent
-                CurveWalk(curve, self.curves, self.budget, spent).run()
-                if curve.stops[1] == "hopf" and curve.nodes[-1].solved:
-                    self._land(curve)
+                CurveWalk(curve, self.curves, self._ends, self.budget, spent).run()
             curve.turn()
         if curve.kind != "edge":
             fill_in(curve.nodes, self.budget, self.budget.share(_SHARE))
         self.curves.append(curve)
-
-    def _land(self, curve: CycleCurve) -> None:
-        """Add the special point at which the curve's cycles vanish, if that is known."""
-        last = curve.nodes[-1]
-
-        def distance(end: HopfEnd) -> float:
-            return float(np.linalg.norm((end.traits - last.traits) / last.units))
-
-        alike = (end for end in self._ends if end.kind == curve.kind)
-        if (end := min(alike, key=distance, default=None)) and distance(end) < _SAME_END:
-            curve.nodes.append(end.node_beside(last).turned())

@@ -12,43 +12,41 @@ import numpy as np
 from ...errors import NumericalError
 from ...model.model import Model
 from ...numerics.arrays import Array
-from ...stability.chart.special import SpecialPoint
-from ..branches.starts import CycleSummary, from_hopf
 from ..collocation.collocation import LOG_PERIOD
-from ..collocation.orbit import Orbit
 from ..cycles import cycles
 from ..results import Bifurcation, CycleBranch
 from .conditions import CriticalMultiplier, CycleCondition, FixedPeriod, InvasionThreshold
 from .corrector import ROUGH, CurveBudget, Target, corrected
-from .nodes import SHARPEST_TURN, CurveNode, finished
-from .plane import ANGLE_TRAIT, PLACE, SPREAD, PlaneCycle, Rectangle, by_state, with_value
+from .nodes import CurveNode, finished
+from .plane import PLACE, PlaneCycle, Rectangle
 from .seasonal import in_plane
 
-_AMPLITUDES = (0.02, 0.005, 0.001, 0.06)  # in the traits' units: the first cycles that are tried
 _ON_CIRCLE = 1e-3  # an invader whose multiplier is nearer to the unit circle is the critical one
-_SAME_SEED = 1e-2  # in the traits' units: the most that a branch's bifurcation may be off its curve
+_SAME_SEED = 1e-2  # of the parameters' scales: the most that a seed may be off its curve
 _NEAR_LOOP = 5e-4  # of the range: a cycle this near to its homoclinic loop stands for that
+_CRITICAL = 0.5  # a smaller multiplier is not about to leave the unit circle
 _REAL = 1e-9  # the imaginary part of a multiplier that is none of a pair
 
 
 @dataclass(frozen=True)
 class CurveSeed:
-    """A cycle that meets a condition. Its `kind` is that of the curve, or "edge" if it is unlisted."""
+    """A cycle that meets a condition. Its curve has the `kind` "edge" if it is not listed."""
 
     kind: str
     cycle: PlaneCycle
     condition: CycleCondition
 
-    def node(self, budget: CurveBudget) -> CurveNode | None:
+    def node(self, budget: CurveBudget, along: Array) -> CurveNode | None:
+        """The curve's point on the line through this cycle's place, `along` a direction."""
         cycle = self.cycle
-        target = Target.at(cycle, cycle.place, [1 - cycle.axis])
+        normal = np.zeros((1, len(cycle.traits)))
+        normal[0, PLACE] = np.array([-along[1], along[0]])
+        target = Target(cycle.traits, normal / np.linalg.norm(normal * cycle.units))
         rough = corrected(cycle, self.condition, target, ROUGH, budget)
-        if (
-            rough is None
-            or np.abs((rough.cycle.traits - cycle.traits) / cycle.units).max() > _SAME_SEED
-        ):
-            return None
-        return finished(rough, target, budget)
+        moved = (rough.cycle.traits - cycle.traits) / cycle.units if rough else np.full(2, np.inf)
+        near = np.abs(moved[PLACE]).max() < _SAME_SEED and np.abs(moved).max() < 10 * _SAME_SEED
+        node = finished(rough, target, budget) if rough and near else None
+        return node if node and cycle.rectangle.holds(node.place) else None
 
 
 class CycleLine:
@@ -128,77 +126,17 @@ def seed_at(kind: str, cycle: PlaneCycle) -> CurveSeed | None:
     return CurveSeed(kind, cycle, CriticalMultiplier(kind))
 
 
-@dataclass(frozen=True)
-class HopfEnd:
-    """The end of a curve at a special point, where its cycle has shrunk onto the equilibrium.
-
-    At a Bautin point that is a curve of folds. A double-Hopf point has a torus curve for each pair
-    of roots (Kuznetsov, Elements of Applied Bifurcation Theory, sections 8.3 and 8.6).
-    """
-
-    kind: str
-    point: SpecialPoint
-    omega: float
-    angle: float
-
-    @property
-    def traits(self) -> Array:
-        curve, y = self.point.track.curve, self.point.y
-        leading = [np.log(2 * np.pi / self.omega), self.angle]
-        return np.concatenate([y[curve.varied], leading, y[: curve.size], np.zeros(2 * curve.size)])
-
-    def node_beside(self, node: CurveNode) -> CurveNode:
-        """As a node that heads for this one. To first order, only the amplitude changes."""
-        slope = np.zeros(len(node.traits))
-        by_state(slope)[SPREAD:] = by_state(node.traits)[SPREAD:]
-        slope /= np.linalg.norm(slope / node.units)
-        return CurveNode(self.traits, slope, node.units, node.growth)
-
-    def small_cycles(self, model: Model, rectangle: Rectangle) -> Iterator[PlaneCycle]:
-        """Guesses. There are none if the cycles would leave the range of a state."""
-        place = self.traits[PLACE]
-        for amplitude in _AMPLITUDES:
-            for axis in (0, 1):  # the Hopf curve may run along one of them
-                other = float(place[1 - axis])
-                there = with_value(model, rectangle.ranges[1 - axis].index, other)
-                varied = replace(
-                    rectangle.ranges[axis], base=rectangle.ranges[1 - axis].values(other)
-                )
-                state = by_state(self.traits)[0]
-                hopf = CycleSummary(
-                    place[axis], 2 * np.pi / self.omega, state, np.stack([state] * 2)
-                )
-                start: Orbit | None = from_hopf(there, varied, hopf)
-                if start is None:
-                    return
-                rest = PlaneCycle(rectangle, axis, start, other, self.angle)
-                wave = np.append(start.point.tangent, [0, 0]) * amplitude
-                trial = rest.shifted(wave)
-                size = trial and np.linalg.norm(by_state(trial.traits / trial.units)[SPREAD])
-                if size and (cycle := rest.shifted(wave * amplitude / size)):
-                    yield cycle
-
-    def first_nodes(self, cycle: PlaneCycle, budget: CurveBudget) -> list[CurveNode] | None:
-        """This end, and the point of its curve that has the amplitude of a small cycle."""
-        end = self.node_beside(CurveNode(cycle.traits, cycle.traits, cycle.units, 0))
-        target = end.ahead((cycle.traits - end.traits) / end.units @ end.heading)
-        rough = corrected(cycle, CriticalMultiplier(self.kind), target, ROUGH, budget)
-        node = rough and finished(rough, target, budget)
-        if node is None or not 0 <= node.traits[ANGLE_TRAIT] <= np.pi:
-            return None
-        node = node if node.heading @ end.heading > 0 else node.turned()
-        end = self.node_beside(node)
-        smooth = end.turn_to(node.traits, node.slope) < SHARPEST_TURN
-        return [end, node] if smooth and cycle.rectangle.holds(node.place) else None
-
-
-def hopf_ends(point: SpecialPoint) -> list[HopfEnd]:
-    omegas = [omega for _, omega in point.roots]
-    if point.kind == "bautin":
-        return [HopfEnd("cycle-fold", point, omegas[0], 0.0)]
-    if point.kind != "double-hopf":
-        return []
-    return [
-        HopfEnd("torus", point, own, abs(float(np.angle(np.exp(2j * np.pi * other / own)))))
-        for own, other in (omegas, omegas[::-1])
-    ]
+def seeds_at_limit(cycle: PlaneCycle) -> Iterator[CurveSeed]:
+    """Those that may tell why a stable cycle goes no further, the likeliest first."""
+    multipliers = cycle.multipliers
+    leading = complex(multipliers[0]) if len(multipliers) else 0j
+    if abs(leading) > _CRITICAL:
+        for group, growth in cycle.invaders():
+            if abs(growth - np.log(abs(leading))) < _ON_CIRCLE:
+                yield CurveSeed("branch-point", cycle, InvasionThreshold(group))
+        kind = "period-doubling" if leading.real < 0 else "fold"
+        if seed := seed_at("torus" if abs(leading.imag) > _REAL else kind, cycle):
+            yield seed
+    elif cycle.free_period:
+        yield CurveSeed("cycle-fold", cycle, CriticalMultiplier("cycle-fold"))
+        yield CurveSeed("edge", cycle, FixedPeriod(cycle.y[LOG_PERIOD]))

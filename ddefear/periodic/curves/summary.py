@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -20,7 +20,7 @@ from ...stability.chart.results import Chart, Curve
 from ...steady.parameter_range import ParameterRange
 from ...steady.totals.closed import closed, notes_on_totals
 from ..seasons.forcing import forcing_of
-from .coexistence import StableCycles
+from .coexistence import StableCycles, at_limit
 from .corrector import CurveBudget
 from .dense import sampled
 from .plane import MEAN, PERIOD_TRAIT, PLACE, PlaneCycle, Rectangle, by_state
@@ -28,7 +28,9 @@ from .search import CycleCurveSearch
 from .seasonal import SeasonalPlaneCycle
 from .walk import CycleCurve
 
-_MORE_LINES = 4
+_MOST_LINES = 12
+_ACROSS = 0.4814  # of a curve's extent: about its middle, which a symmetry may make special
+_ROUNDS, _MOST_ENDS = 4, 6  # of shading, and the stable cycles whose ends are sought after each
 _FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
 _TOUCHES = 1e-6  # of a parameter's scale: a curve that is no farther outside only touches the edge
 
@@ -41,14 +43,16 @@ def with_cycles(equilibria: EquilibriumChart, ranges: Ranges) -> tuple[Chart, tu
     with track("curves of cycles") as advance, np.errstate(all="ignore"):
         search = CycleCurveSearch(chart._model, Rectangle(ranges), CurveBudget(advance))
         search.start_from(equilibria.special, equilibria.closed)
-        stable = _searched(search, equilibria.outlines, chart.stable, enough=1)
+        stable = _searched(
+            search, _lines(chart, ranges), equilibria.outlines, chart.stable, enough=1
+        )
     doubts = tuple(search.doubts())
     found = replace(
         chart,
         curves=Rows([*chart.curves, *_curves(search)]),
         bistable=stable.shading(len) > 0,
         verified=chart.verified and not doubts,
-        notes=(*chart.notes, *doubts),
+        notes=(*chart.notes, *search.remarks(), *doubts),
         _searched=f"{chart._searched}.\nSought cycles from the Hopf points of {len(search.lines)} "
         "lines, and from the Bautin and double-Hopf points",
     )
@@ -61,7 +65,9 @@ def seasonal_chart(model: Model, ranges: Ranges) -> tuple[Chart, tuple[str, ...]
     forcing_of(totals, ranges[0], names)  # refuses a model that has no season while both vary
     with track("curves of cycles") as advance, np.errstate(all="ignore"):
         search = CycleCurveSearch(model, Rectangle(ranges), CurveBudget(advance))
-        stable = _searched(search, [], np.ones((PIXELS, PIXELS), dtype=bool), enough=2)
+        stable = _searched(
+            search, first_lines(ranges), [], np.ones((PIXELS, PIXELS), dtype=bool), enough=2
+        )
     doubts = tuple(search.doubts())
     outcomes = Outcomes(system_of(model))
 
@@ -80,7 +86,7 @@ def seasonal_chart(model: Model, ranges: Ranges) -> tuple[Chart, tuple[str, ...]
         stable=shades > 0,
         bistable=(shades > 0) & (stable.shading(lambda cycles: len(cycles) > 1) > 0),
         verified=not doubts,
-        notes=(*notes_on_totals(totals), *doubts),
+        notes=(*notes_on_totals(totals), *search.remarks(), *doubts),
         _model=model,
         _shades=shades,
         _outcomes=outcomes.described(),
@@ -91,47 +97,46 @@ def seasonal_chart(model: Model, ranges: Ranges) -> tuple[Chart, tuple[str, ...]
 
 
 def _searched(
-    search: CycleCurveSearch, outlines: list[Array], wanted: Array, enough: int
+    search: CycleCurveSearch,
+    lines: Iterable[tuple[int, float]],
+    outlines: list[Array],
+    wanted: Array,
+    enough: int,
 ) -> StableCycles:
-    """Search the first lines, and then wherever a stable cycle ends without a curve."""
+    """Search along the lines, and then wherever a stable cycle ends without a curve."""
     rectangle = search.rectangle
     whole = PixelRegions(rectangle.ranges, [])
-
-    def matters(place: Array) -> bool:
-        return bool(wanted[tuple(whole.pixels(place))])
-
-    for line in first_lines(rectangle.ranges):
-        search.search(*line, matters)
-    for left in reversed(range(_MORE_LINES + 1)):
+    for line in lines:
+        search.search(*line, lambda place: bool(wanted[tuple(whole.pixels(place))]))
+    for left in reversed(range(_ROUNDS)):
         own = [sampled(curve.nodes)[0][:, PLACE] for curve in search.curves]
-        stable = StableCycles(
-            search, PixelRegions(rectangle.ranges, outlines + own, _FEWEST_PIXELS), wanted, enough
-        )
-        pairs, known = list(stable.unexplained()), len(search.curves)
-        searched = [(line.axis, line.fixed) for line in search.lines]
-        lines = (
-            line for pair in pairs if (line := _line_through(rectangle, *pair)) not in searched
-        )
-        if not left or (new := next(lines, None)) is None:
+        regions = PixelRegions(rectangle.ranges, outlines + own, _FEWEST_PIXELS)
+        stable, known = StableCycles(search, regions, wanted, enough), list(search.curves)
+        ends = list(stable.unexplained())
+        for cycle, place in ends[: _MOST_ENDS * bool(left)]:
+            search.explain(at_limit(cycle, place, search.budget), place - cycle.place)
+        if search.curves == known:
             break
-        search.search(*new, matters)
-        if len(search.curves) == known:
-            break
-    if pairs:
-        first, second = map(rectangle.where, pairs[0])
+    for cycle, place in ends[:1]:
         search.doubt(
-            f"No curve shows where a cycle that is stable at {first} ends on the way to {second}. "
-            "The shading is rough there."
+            f"No curve shows where a cycle that is stable at {rectangle.where(cycle.place)} ends "
+            f"on the way to {rectangle.where(place)}. The shading is rough there."
         )
     if not stable.finished:
         search.doubt("The work was used up before the shading was complete. Narrow the ranges.")
     return stable
 
 
-def _line_through(rectangle: Rectangle, first: Array, second: Array) -> tuple[int, float]:
-    """The line through the first place that comes nearest to the second."""
-    axis = int(np.abs((second - first) / np.diff(rectangle.edges, axis=0)).argmax())
-    return axis, float(first[1 - axis])
+def _lines(chart: Chart, ranges: Ranges) -> list[tuple[int, float]]:
+    """Those that every chart has, and one across each stable equilibrium's Hopf curve besides."""
+    lines = list(first_lines(ranges))
+    for curve in (one for one in chart.curves if one.kind == "hopf" and one.borders.any()):
+        places = np.array(list(curve.values.values()))
+        low, high = places.min(axis=1), places.max(axis=1)
+        if not any(low[1 - axis] < fixed < high[1 - axis] for axis, fixed in lines):
+            axis = int(((high - low) / [one.width for one in ranges]).argmin())
+            lines.append((axis, float(low[1 - axis] + _ACROSS * (high - low)[1 - axis])))
+    return lines[:_MOST_LINES]
 
 
 def _curves(search: CycleCurveSearch) -> list[Curve]:

@@ -13,7 +13,9 @@ from ...numerics.tolerances import SOLVED
 from ..branches.ends import underflowing, vanished
 from ..branches.requirements import unmet
 from .corrector import Corrected, CurveBudget, Target
-from .nodes import POOR, SHARPEST_TURN, CurveNode, finished, passing
+from .dense import SAME_CURVE, passing
+from .hopf_ends import HopfEnd
+from .nodes import POOR, SHARPEST_TURN, CurveNode, finished
 from .plane import ANGLE_TRAIT, FIRST_HARMONIC, PERIOD_TRAIT, PLACE, SPREAD, by_state
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.04, 0.2, 1e-5  # in the traits' units
@@ -48,23 +50,28 @@ class CycleCurve:
 
 
 class CurveWalk:
-    """It adds nodes to the end of a `curve`. One of the `known` that it runs into is taken in."""
+    """It adds nodes to a `curve`, perhaps up to one of the `ends`.
+
+    One of the `known` curves that it runs into becomes a part of it.
+    """
 
     def __init__(
         self,
         curve: CycleCurve,
         known: list[CycleCurve],
+        ends: Sequence[HopfEnd],
         budget: CurveBudget,
         spent: Callable[[], bool],
     ) -> None:
         self._curve, self._known, self._budget, self._spent = curve, known, budget, spent
+        self._ends = [end for end in ends if end.kind == curve.kind]
         self._start, self._step = curve.nodes[-1], _FIRST_STEP
 
     def run(self) -> None:
         stop = None
         while stop is None:
             self._budget.advance(1)
-            stop = self._end_ahead(_ARRIVED, _SETTLED) or self._attempt()
+            stop = self._lands() or self._end_ahead(_ARRIVED, _SETTLED) or self._attempt()
             if stop is None and self._step < _SHORTEST_STEP:
                 stop = "stalled"
             if stop is None and (len(self._curve.nodes) > _MOST_STEPS or self._spent()):
@@ -78,6 +85,14 @@ class CurveWalk:
         solved = self._curve.nodes[-1].solved
         assert solved is not None
         return solved
+
+    def _lands(self) -> str | None:
+        """End on a special point of the equilibria, if one is just ahead."""
+        for end in self._ends:
+            if last := end.after(self._curve.nodes[-1]):
+                self._curve.nodes.append(last)
+                return "hopf"
+        return None
 
     def _degeneracies(self) -> dict[str, float]:
         """The way to each point beyond which the curve would only retrace itself."""
@@ -162,18 +177,31 @@ class CurveWalk:
     def _meets(self, node: CurveNode, reached: CurveNode) -> str | None:
         """If a step runs through the end of a curve, go on with that one to its other end."""
         curve, step = self._curve, [node, reached]
-        if len(curve.nodes) > 3 and _enters(step, curve.nodes[0]):
+        if len(curve.nodes) > 3 and self._enters(step, curve.nodes[0]):
             curve.nodes.append(curve.nodes[0])
             curve.stops[0] = "loop"
             return "loop"
         for other in (other for other in self._known if other.kind == curve.kind):
-            if _enters(step, other.nodes[-1].turned()):
+            if self._enters(step, other.nodes[-1].turned()):
                 other.turn()
-            if _enters(step, other.nodes[0]):
+            if self._enters(step, other.nodes[0]):
                 self._known.remove(other)
                 curve.nodes += other.nodes
                 return other.stops[1]
         return None
+
+    def _enters(self, step: list[CurveNode], first: CurveNode) -> bool:
+        """Whether a step runs through the first node of a curve, and the same way."""
+        node, found = step[0], passing(step, first.traits)
+        if not (found and found[1] > 0 and first.heading @ node.heading > 0):
+            return False
+        # By a cusp, another curve may be nearer than the step's cubic can tell.
+        length = (first.traits - node.traits) / node.units @ node.heading
+        rough = node.stepped(length, node.ahead(length), self._budget)
+        there = rough and finished(rough, node.ahead(length), self._budget, node)
+        return bool(
+            there and np.linalg.norm((there.traits - first.traits) / node.units) < SAME_CURVE
+        )
 
     def _add(self, reached: CurveNode) -> str | None:
         """A curve that has turned onto another one, or onto itself, ends there."""
@@ -186,12 +214,6 @@ class CurveWalk:
 
 def _way(gap: float, rate: float) -> float:
     return gap / -rate if rate < 0 else np.inf
-
-
-def _enters(step: list[CurveNode], first: CurveNode) -> bool:
-    """Whether a step runs through the first node of a curve, and the same way."""
-    found = passing(step, first.traits)
-    return bool(found and found[1] > 0 and first.heading @ step[0].heading > 0)
 
 
 def _runs_along(nodes: Sequence[CurveNode], node: CurveNode) -> bool:

@@ -1,0 +1,105 @@
+"""The ends of curves of cycles at special points of equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.model import Model
+from ...numerics.arrays import Array
+from ...stability.chart.special import SpecialPoint
+from ..branches.starts import CycleSummary, from_hopf
+from ..collocation.orbit import Orbit
+from .conditions import CriticalMultiplier
+from .corrector import ROUGH, CurveBudget, corrected
+from .nodes import SHARPEST_TURN, CurveNode, finished
+from .plane import ANGLE_TRAIT, PLACE, SPREAD, PlaneCycle, Rectangle, by_state, with_value
+
+# In the traits' units: the first cycles that are tried. A smaller one has fewer digits.
+_AMPLITUDES = (0.07, 0.02, 0.005, 0.001)
+_LAST_STEP = 0.08  # the longest that may lead onto an end
+
+
+@dataclass(frozen=True)
+class HopfEnd:
+    """The end of a curve at a special point, where its cycle has shrunk onto the equilibrium.
+
+    At a Bautin point that is a curve of folds. A double-Hopf point has a torus curve for each pair
+    of roots (Kuznetsov, Elements of Applied Bifurcation Theory, sections 8.3 and 8.6).
+    """
+
+    kind: str
+    point: SpecialPoint
+    omega: float
+    angle: float
+
+    @property
+    def traits(self) -> Array:
+        curve, y = self.point.track.curve, self.point.y
+        leading = [np.log(2 * np.pi / self.omega), self.angle]
+        return np.concatenate([y[curve.varied], leading, y[: curve.size], np.zeros(2 * curve.size)])
+
+    def node_beside(self, node: CurveNode) -> CurveNode:
+        """As a node that heads for this one. To first order, only the amplitude changes."""
+        slope = np.zeros(len(node.traits))
+        by_state(slope)[SPREAD:] = by_state(node.traits)[SPREAD:]
+        slope /= np.linalg.norm(slope / node.units)
+        return CurveNode(self.traits, slope, node.units, node.growth)
+
+    def after(self, node: CurveNode) -> CurveNode | None:
+        """As the last node of a curve, if that is about to reach it."""
+        if not np.linalg.norm((self.traits - node.traits) / node.units) < _LAST_STEP:
+            return None
+        end = self.node_beside(node).turned()
+        return end if node.turn_to(end.traits, end.slope) < SHARPEST_TURN else None
+
+    def small_cycles(self, model: Model, rectangle: Rectangle) -> Iterator[PlaneCycle]:
+        """Guesses. There are none if the cycles would leave the range of a state."""
+        place = self.traits[PLACE]
+        for amplitude in _AMPLITUDES:
+            for axis in (0, 1):  # the Hopf curve may run along one of them
+                other = float(place[1 - axis])
+                there = with_value(model, rectangle.ranges[1 - axis].index, other)
+                varied = replace(
+                    rectangle.ranges[axis], base=rectangle.ranges[1 - axis].values(other)
+                )
+                state = by_state(self.traits)[0]
+                hopf = CycleSummary(
+                    place[axis], 2 * np.pi / self.omega, state, np.stack([state] * 2)
+                )
+                start: Orbit | None = from_hopf(there, varied, hopf)
+                if start is None:
+                    return
+                rest = PlaneCycle(rectangle, axis, start, other, self.angle)
+                wave = np.append(start.point.tangent, [0, 0]) * amplitude
+                trial = rest.shifted(wave)
+                size = trial and np.linalg.norm(by_state(trial.traits / trial.units)[SPREAD])
+                if size and (cycle := rest.shifted(wave * amplitude / size)):
+                    yield cycle
+
+    def first_nodes(self, cycle: PlaneCycle, budget: CurveBudget) -> list[CurveNode] | None:
+        """This end, and the point of its curve that has the amplitude of a small cycle."""
+        end = self.node_beside(CurveNode(cycle.traits, cycle.traits, cycle.units, 0))
+        target = end.ahead((cycle.traits - end.traits) / end.units @ end.heading)
+        rough = corrected(cycle, CriticalMultiplier(self.kind), target, ROUGH, budget)
+        node = rough and finished(rough, target, budget)
+        if node is None or not 0 <= node.traits[ANGLE_TRAIT] <= np.pi:
+            return None
+        node = node if node.heading @ end.heading > 0 else node.turned()
+        end = self.node_beside(node)
+        smooth = end.turn_to(node.traits, node.slope) < SHARPEST_TURN
+        return [end, node] if smooth and cycle.rectangle.holds(node.place) else None
+
+
+def hopf_ends(point: SpecialPoint) -> list[HopfEnd]:
+    omegas = [omega for _, omega in point.roots]
+    if point.kind == "bautin":
+        return [HopfEnd("cycle-fold", point, omegas[0], 0.0)]
+    if point.kind != "double-hopf":
+        return []
+    return [
+        HopfEnd("torus", point, own, abs(float(np.angle(np.exp(2j * np.pi * other / own)))))
+        for own, other in (omegas, omegas[::-1])
+    ]
