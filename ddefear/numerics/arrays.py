@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,22 @@ def solve(matrices: Array, right: Array) -> Array:
             singular = np.expand_dims(~np.isfinite(np.linalg.slogdet(matrices)[1]), (-1, -2))
         regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
         return np.where(singular, np.nan, np.linalg.solve(regular, right))
+
+
+def factorised_in_full(matrix: Array) -> Callable[[Array], Array]:
+    """A function that solves with one real matrix, which is overwritten; NaN if it is singular."""
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    factors, pivots, singular = dgetrf(matrix, overwrite_a=True)
+    return lambda right: right * np.nan if singular else dgetrs(factors, pivots, right)[0]
+
+
+def sparse_product(
+    entries: Array, places: tuple[Array, Array], count: int
+) -> Callable[[Array], Array]:
+    """A function that multiplies a vector by a matrix of `count` rows, with no matrix to set up."""
+    rows, columns = places
+    return lambda vector: np.bincount(rows, entries * vector.take(columns), count)
 
 
 def solve_quietly(matrices: Array, right: Array) -> Array:

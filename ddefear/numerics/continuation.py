@@ -49,34 +49,46 @@ class ImplicitCurve:
         size = np.abs(matrix).max(axis=1, keepdims=True)
         return self.solver(matrix / size, right / size) * scale[:, None]
 
+    def corrected(self, guess: Array, direction: Array) -> Point | None:
+        """The curve's point in the plane through `guess` across `direction`, by Newton's method."""
+        scale = self.scale(guess)
+        row = direction / scale**2
+        y, previous = guess, np.inf
+        right = np.zeros((len(y), 2))
+        right[-1, 1] = 1
+        for iteration in range(_NEWTON_STEPS):
+            residual, jacobian = self.linearise(y)
+            right[:-1, 0] = -residual
+            step, tangent = self.solve(jacobian, row, right, scale).T
+            size = np.abs(step / scale).max()
+            if not size < (previous if iteration > 1 else np.inf):
+                return None
+            y, previous = y + step, size
+            if size < self.tolerance:
+                return Point(y, tangent / np.linalg.norm(tangent / scale))
+        return None
+
     def rebase(self, point: Point) -> Point:
         """Adapt the equations or the unknowns to a point, before the step away from it."""
         return point
+
+    def bend(self, point: Point, length: float) -> Array | float:
+        """By how much the curve is expected to leave the tangent within a step of this length."""
+        return 0.0
 
     def accepts(self, start: Point, end: Point) -> bool:
         """Whether a smooth step stands. A refused one is tried again, shorter."""
         return True
 
+    def retreat(self, point: Point) -> Point:
+        """The point from which to try again, after a step from this one has failed."""
+        return point
+
 
 def correct(problem: ImplicitCurve, guess: Array, direction: Array) -> Point | None:
     """The curve's point in the plane through `guess` across `direction`, if Newton finds it."""
-    scale = problem.scale(guess)
-    row = direction / scale**2
-    y, previous = guess, np.inf
-    right = np.zeros((len(y), 2))
-    right[-1, 1] = 1
     with np.errstate(all="ignore"):  # an iterate that strays gives NaN, which ends the attempt
-        for iteration in range(_NEWTON_STEPS):
-            residual, jacobian = problem.linearise(y)
-            right[:-1, 0] = -residual
-            step, tangent = problem.solve(jacobian, row, right, scale).T
-            size = np.abs(step / scale).max()
-            if not size < (previous if iteration > 1 else np.inf):
-                return None
-            y, previous = y + step, size
-            if size < problem.tolerance:
-                return Point(y, tangent / np.linalg.norm(tangent / scale))
-    return None
+        return problem.corrected(guess, direction)
 
 
 def follow(problem: ImplicitCurve, start: Point) -> Iterator[tuple[Point, Point]]:
@@ -85,7 +97,8 @@ def follow(problem: ImplicitCurve, start: Point) -> Iterator[tuple[Point, Point]
     while step >= problem.shortest_step:
         scale = problem.scale(point.y)
         heading = _unit(point.tangent / scale)
-        reached = correct(problem, point.y + step * heading * scale, point.tangent)
+        guess = point.y + step * heading * scale + problem.bend(point, step)
+        reached = correct(problem, guess, point.tangent)
         turn = np.inf
         if reached is not None:
             chord = _unit((reached.y - point.y) / scale)
@@ -94,7 +107,7 @@ def follow(problem: ImplicitCurve, start: Point) -> Iterator[tuple[Point, Point]
         if reached is None or not (
             turn <= problem.sharpest_turn and problem.accepts(point, reached)
         ):
-            step /= 3
+            point, step = problem.retreat(point), step / 3
             continue
         yield point, reached
         point = problem.rebase(reached)

@@ -119,13 +119,13 @@ def _pair(multiplier: complex) -> str:
 
 def cycle_of(orbit: Orbit, branch: int, value: float) -> Cycle:
     """The orbit at `value`, sampled over one period."""
-    mesh, frame, spectrum = orbit.problem.mesh, orbit.problem.frame, orbit.spectrum
+    mesh, frame, spectrum = orbit.problem.mesh, orbit.problem.frame, orbit.whole_spectrum()
     model = frame.equations.model
     phases = mesh.spread(max(SAMPLES * len(mesh.widths), FEWEST_SAMPLES))
     profile = frame.states(mesh.values(orbit.profile, phases))
     bounds = frame.equations.bounds(value)
     lowest, highest = np.clip(orbit.extrema, *bounds)
-    multipliers = np.r_[spectrum.trivial, _confirmed(orbit)]
+    multipliers = np.r_[spectrum.trivial, _confirmed(orbit, spectrum.others)]
     return Cycle(
         value=value,
         branch=branch,
@@ -145,14 +145,14 @@ def cycle_of(orbit: Orbit, branch: int, value: float) -> Cycle:
     )
 
 
-def _confirmed(orbit: Orbit) -> Array:
+def _confirmed(orbit: Orbit, others: Array) -> Array:
     """The other multipliers. Of a delay equation's small ones, those that a second mesh has too."""
-    others, mesh = orbit.spectrum.others, orbit.problem.mesh
+    mesh = orbit.problem.mesh
     if not orbit.reach:
         # Without a past, a memory is a function of the other variables and adds no multiplier.
         equations = orbit.problem.frame.equations
         return others[: equations.size - len(equations.inflows) - 1]
     finer = Mesh(mesh.spread(4 * len(mesh.widths) // 3))
-    second = Orbit(*orbit.problem.moved(orbit.point, finer)).spectrum.others
+    second = Orbit(*orbit.problem.moved(orbit.point, finer)).whole_spectrum().others
     misses = np.abs(others[:, None] - second).min(axis=1, initial=np.inf)
     return others[~(np.abs(others) < SMALL_MODULUS) | (misses < AGREEMENT * np.abs(others))]

@@ -13,7 +13,7 @@ from ..errors import ModelError, NumericalError
 from ..model.model import Model, finite_number
 from ..numerics.arrays import Array
 from ..numerics.tolerances import SAME_POINT
-from ..results import Result, Rows, Section, Table, number
+from ..results import Result, Rows, Section, Table, enumeration, number
 from .branches.tracing import MonotoneSegment
 from .collocation.orbit import Orbit
 from .cycle import Cycle, CycleList, cycle_of, in_seasons
@@ -100,6 +100,7 @@ class CycleBranch(Result):
     _parameter: str
     _stretches: tuple[tuple[int, int, bool | None], ...]
     _legs: tuple[MonotoneSegment, ...]
+    _vertical: tuple[tuple[int, int], ...] = ()  # the first and last points of each such part
     # Only for a seasonal model: who is present, the period in seasons, and how the branch starts.
     _label: str = ""
     _seasons: int = 0
@@ -126,6 +127,12 @@ class CycleBranch(Result):
         text = f"starts from the {origin} at {where}.\n{self.reason}"
         if self._seasons:
             text = f"({self._label}; {in_seasons(self._seasons)}) {self._opening}\n{self.reason}"
+        if values := [number(self.values[first]) for first, _ in self._vertical]:
+            text += (
+                f"\nIt is vertical at {self._parameter} = {enumeration(values)}: the cycles there "
+                "are a neutral family, as in a linear model.\nTheir multipliers leave undecided "
+                "whether runs stay near them."
+            )
         if not self.accurate.all():
             poor = self.values[~self.accurate]
             text += (
@@ -133,6 +140,11 @@ class CycleBranch(Result):
                 f"{self._parameter} from {number(poor.min())} to {number(poor.max())}."
             )
         return text
+
+    def _verdict(self, first: int, stable: bool | None) -> str:
+        """That of the stretch from this point on."""
+        neutral = stable is None and any(a <= first < b for a, b in self._vertical)
+        return "neutral" if neutral else _VERDICTS[stable]
 
     def _sections(self) -> list[Section]:
         return [f"The branch {self._summary()}", self._table()]
@@ -236,7 +248,7 @@ class Cycles(Result):
                 (
                     *branch.values[[a, b]],
                     *branch.period[[a, b]],
-                    _VERDICTS[stable],
+                    branch._verdict(a, stable),
                 )
                 for a, b, stable in branch._stretches
             ]

@@ -7,6 +7,7 @@ No step in z can push x over an end.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,12 +29,12 @@ class Coordinates:
     low: Array
     high: Array
 
-    @property
+    @functools.cached_property
     def finite_ends(self) -> Array:
         """0 for a variable's own coordinate, 1 for a logarithm and 2 for a logit."""
         return np.isfinite(self.low).astype(float) + np.isfinite(self.high)
 
-    @property
+    @functools.cached_property
     def logarithmic(self) -> Array:
         return self.finite_ends > 0
 
@@ -68,6 +69,9 @@ class Coordinates:
         # exp(z) may leave the range, and the cases that are not chosen hold infinite ends.
         with np.errstate(over="ignore", under="ignore", divide="ignore", invalid="ignore"):
             odds = np.exp(z)
+            if not has_high.any():  # the usual case, at a third of the cost
+                above = np.where(has_low, odds, np.inf)
+                return np.where(has_low, low + odds, z), above, np.full_like(above, np.inf)
             above = np.where(has_high, (high - low) / (1 + 1 / odds), odds)
             below = np.where(has_low, (high - low) / (1 + odds), odds)
             above, below = np.where(has_low, above, np.inf), np.where(has_high, below, np.inf)

@@ -68,11 +68,30 @@ class VectorFunction:
         function = (len(rows) >= _MANY_ROWS and self._tape) or self._function
         results = function(rows).reshape(len(rows), -1)
         if results.shape[1] > self._count:
-            sizes = np.abs(results[:, self._count :])
-            extreme = ~((sizes > 1 / _EXTREME) & (sizes < _EXTREME)).all(axis=1)
+            extreme = _extreme(results[:, self._count :])
             if extreme.any() and self._tape:
                 results[extreme] = self._tape.in_wide_range(rows[extreme])
         return results[:, : self._count].reshape(*shape, self._count)
+
+    def along(self, *groups: Array) -> Array:
+        """As a call, for groups that are either one row or equally many, the first among those.
+
+        What holds only the single rows, such as the parameters, is then computed once.
+        """
+        count = len(groups[0])
+        if self._function is None or self._calls or count < _MANY_ROWS or not self._tape:
+            return self(*groups)
+        with np.errstate(all="ignore"):  # as in C, a fault gives NaN or infinity
+            results = self._tape.columns(count, *(row for group in groups for row in group.T))
+        if _extreme(results[self._count :].T).any():
+            return self(*groups)
+        return results[: self._count].T
+
+
+def _extreme(denominators: Array) -> Array:
+    """The rows in which a steep denominator comes near the ends of a float's range."""
+    sizes = np.abs(denominators)
+    return np.asarray(~((sizes > 1 / _EXTREME) & (sizes < _EXTREME)).all(axis=1))
 
 
 def steep_denominators(expressions: Sequence[Expr], exponentials: bool = False) -> list[Expr]:

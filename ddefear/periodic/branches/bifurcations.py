@@ -10,11 +10,10 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
-from ..collocation.orbit import Orbit
+from ..collocation.orbit import VERTICAL, Orbit
 from ..floquet import Spectrum
 from .step import CycleSegment, trusted
 
-_VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
 _REAL = 1e-5  # the imaginary part that error can give a double real multiplier
 _ON_CIRCLE = 1e-2  # a located multiplier that is farther from the circle jumped over it
 _HALVINGS = 6
@@ -38,7 +37,7 @@ class LocatedBifurcation:
 def turning_point(step: CycleSegment) -> LocatedBifurcation | None:
     """Where the parameter turns back, if it does."""
     first, last = step.a.tangent[VALUE], step.b.tangent[VALUE]
-    if first * last >= 0 or step.slope < _VERTICAL:
+    if first * last >= 0 or step.slope * min(abs(first / last), abs(last / first)) < VERTICAL:
         return None
     return _located(step, lambda orbit: orbit.point.tangent[VALUE], (0, first), (1, last))
 
@@ -49,10 +48,8 @@ def _located(
     low: tuple[float, float],
     high: tuple[float, float],
 ) -> LocatedBifurcation | None:
-    found = step.zero(lambda orbit: test(trusted(orbit)), low, high)
-    if found is None:
-        return None
-    return LocatedBifurcation("fold", found[0], found[1].point, step.polished(test, *found))
+    found = step.located(test, low, high)
+    return found and LocatedBifurcation("fold", *found)
 
 
 def events(
@@ -97,7 +94,7 @@ def changes_orientation(step: CycleSegment, first: Spectrum, last: Spectrum) -> 
 
     That happens at a branch point, and also when a step jumps to a branch that passes nearby.
     """
-    if step.slope < _VERTICAL or not (_clear_of_one(first) and _clear_of_one(last)):
+    if step.slope < VERTICAL or not (_clear_of_one(first) and _clear_of_one(last)):
         return False
     turned = step.a.tangent[VALUE] * step.b.tangent[VALUE] < 0
     return bool(turned != (_counts(last)[0] - _counts(first)[0]) % 2)
@@ -126,7 +123,7 @@ def _crossings(
         elif multiplier.real < 0:
             yield replace(found, kind="period-doubling")
         else:
-            yield replace(found, kind="fold" if step.slope < _VERTICAL else "branch-point")
+            yield replace(found, kind="fold" if step.slope < VERTICAL else "branch-point")
 
 
 def _counts(spectrum: Spectrum) -> Array:

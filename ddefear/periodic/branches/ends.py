@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...model.model import system_of
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ...numerics.zeros import find_zero
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import Orbit, at_fixed_value
+from ..collocation.orbit import ALONG_BRANCH, Orbit, at_fixed_value
 from .step import LOCATION, CycleSegment
 
 _CLOSINGS = ("hopf", "period-doubling")
@@ -85,9 +86,12 @@ def clearance(orbit: Orbit) -> Array:
     """How far each state keeps within its range, relative to its size; negative if it does not."""
     lower, upper = orbit.problem.frame.equations.bounds(orbit.value)
     low, high = orbit.extrema
-    size = np.maximum(high, -low)
+    size, frame = np.maximum(high, -low), orbit.problem.frame
+    for stage in system_of(frame.equations.model).stages:
+        # A sum of a flow that is never negative is not negative, whatever its polynomial does.
+        if low[stage] <= lower[stage] <= 0 and _only_enters(orbit, stage):
+            lower[stage] = -np.inf
     gap = np.minimum(low - lower, upper - high) / np.where(size > 0, size, 1)
-    frame = orbit.problem.frame
     # These cannot cross a bound, though they may touch it.
     safe = np.ones(frame.equations.size, dtype=bool)
     safe[frame.free] = False
@@ -95,6 +99,13 @@ def clearance(orbit: Orbit) -> Array:
     count = len(gap)
     safe[:count] |= (ends.low[:count] >= lower) & (ends.high[:count] <= upper)
     return np.where(safe[:count], 1, np.minimum(gap, 1) + _OVERSHOOT)
+
+
+def _only_enters(orbit: Orbit, stage: int) -> bool:
+    equations = orbit.problem.frame.equations
+    terms = equations.terms(orbit.read(orbit.problem.mesh.nodes).arguments, orbit.value)
+    inflow = terms[:, equations.inflows[stage]]
+    return bool(inflow.min() >= -ALONG_BRANCH.mesh * inflow.max())
 
 
 def false_turn(step: CycleSegment, before: Orbit, now: Orbit) -> bool:

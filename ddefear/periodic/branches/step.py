@@ -4,23 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.continuation import Point, between, correct, cubic
-from ...numerics.zeros import find_zero
+from ...numerics.zeros import Sample, find_zero
 from ..collocation.collocation import VALUE, Collocation
-from ..collocation.orbit import AT_VALUE, Orbit, at_fixed_value, remeshed
+from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit, at_fixed_value, realigned
 
 LOCATION = 1e-8  # of a step, which is below the error of the mesh
 _MARGIN = 0.01  # of a step, which is far above that error
-_ON_FOLD = 1e-6  # of the parameter's scale: that error again
+_ROUGH = 3e-3  # of a step: from so near, a zero is sought on a finer mesh
+_POLISHED = 1e-6  # of a step: from so near, the tangent leads to the zero itself
+_POLISHES = 6
+_STRAYED = 0.3  # of a step: a trial that is farther off has lost the zero
+_ON_FOLD = 1e-6  # of the parameter's scale: the error of the mesh
 _DIFFERENCE = 1e-4  # of a step: a central difference over it errs by about LOCATION
+
+
+class _Trial(NamedTuple):
+    """A place in a step, with the result of a test on its orbit."""
+
+    fraction: float
+    result: float
+    orbit: Orbit
+
+
+def _miss(trial: _Trial) -> float:
+    return abs(trial.result)
 
 
 def trusted(orbit: Orbit) -> Orbit:
     """An orbit within a step, with a mesh of its own if its kinks have moved off the step's."""
-    return orbit if orbit.aligned else remeshed(orbit, AT_VALUE.mesh)
+    return orbit if orbit.aligned else realigned(orbit)
 
 
 @dataclass(frozen=True)
@@ -43,7 +60,7 @@ class CycleSegment:
 
     def at(self, fraction: float) -> Orbit | None:
         point = between(self.problem, self.a, self.b, fraction)
-        return None if point is None else Orbit(self.problem, point)
+        return Orbit(self.problem, point, slack=ALONG_BRANCH.slack) if point else None
 
     def estimate(self, fraction: float) -> Point:
         """The cubic through both ends: for a place where Newton's method would be singular."""
@@ -64,35 +81,61 @@ class CycleSegment:
 
         Right on a branch point Newton's method may fail, and the nearest orbit found then serves.
         """
-        tried: list[tuple[float, float, Orbit]] = []
+        best = min(self._trials(test, low, high, tolerance), key=_miss, default=None)
+        return best and (best.fraction, best.orbit)
+
+    def _trials(
+        self, test: Callable[[Orbit], float], low: Sample, high: Sample, tolerance: float
+    ) -> list[_Trial]:
+        """Those of the search for a zero. It ends once the next would be that near to the last."""
+        tried: list[_Trial] = []
 
         def function(fraction: float) -> float:
+            if tried and abs(fraction - tried[-1].fraction) < tolerance:
+                return np.nan
             orbit = self.at(fraction)
             if orbit is None or np.isnan(result := test(orbit)):
                 return np.nan
-            tried.append((abs(result), fraction, orbit))
+            tried.append(_Trial(fraction, result, orbit))
             return result
 
         find_zero(function, low, high, tolerance)
-        return min(tried, key=lambda trial: trial[0])[1:] if tried else None
+        return tried
 
-    def polished(self, test: Callable[[Orbit], float], fraction: float, orbit: Orbit) -> Orbit:
-        """A zero of `test`, found again on a finer mesh that suits the orbit there."""
-        if len(orbit.kinks):
-            return remeshed(orbit, AT_VALUE.mesh)
-        mesh = orbit.mesh_for(AT_VALUE.mesh)
-        problem = self.problem.moved(orbit.point, mesh)[0]
-        sides = []
-        for offset in (-_MARGIN, _MARGIN):
-            guess = self.problem.moved(self.estimate(fraction + offset), mesh)[1]
-            if (point := correct(problem, guess.y, guess.tangent)) is None:
-                return orbit
-            sides.append(point)
-        first, last = (test(Orbit(problem, point)) for point in sides)
-        if not first * last < 0:
-            return orbit
-        found = CycleSegment(problem, *sides).zero(test, (0, first), (1, last), LOCATION / _MARGIN)
-        return orbit if found is None else found[1]
+    def located(
+        self, test: Callable[[Orbit], float], low: Sample, high: Sample
+    ) -> tuple[float, Point, Orbit] | None:
+        """Where `test` vanishes: the rough fraction and point, and the orbit on a fine mesh."""
+        tried = self._trials(lambda orbit: test(trusted(orbit)), low, high, _ROUGH)
+        if not tried:
+            return None
+        best = min(tried, key=_miss)
+        others = [low, high, *(trial[:2] for trial in tried if trial is not best)]
+        beside = min(others, key=lambda sample: abs(sample[0] - best.fraction) or np.inf)
+        slope = (best.result - beside[1]) / (best.fraction - beside[0])
+        return best.fraction, best.orbit.point, self._polished(test, best, slope)
+
+    def _polished(self, test: Callable[[Orbit], float], rough: _Trial, slope: float) -> Orbit:
+        """A zero of `test`, found again by the secant method on a mesh that suits the orbit."""
+        mesh = rough.orbit.mesh_for(AT_VALUE.mesh)
+        (chord,) = self.problem.carried([self.b.y - self.a.y], mesh)
+        problem, point = self.problem.moved(rough.orbit.point, mesh)
+        across = chord / problem.scale(point.y) ** 2
+        fraction, change, tried = rough.fraction, -rough.result / slope, list[_Trial]()
+        while abs(change) < _STRAYED and len(tried) < _POLISHES:
+            guess = point.y + change * (across @ chord) / (across @ point.tangent) * point.tangent
+            if tried and abs(change) < _POLISHED:
+                return trusted(Orbit(problem, Point(guess, point.tangent)))
+            if (found := correct(problem, guess, chord)) is None:
+                break
+            point, fraction, orbit = found, fraction + change, trusted(Orbit(problem, found))
+            tried.append(_Trial(fraction, test(orbit), orbit))
+            if len(tried) > 1:
+                slope = (tried[-1].result - tried[-2].result) / change
+            change = -np.divide(tried[-1].result, slope)
+        # Right on a branch point, the finer mesh may have no orbit that is as near.
+        best = min(tried, key=_miss, default=rough)
+        return best.orbit if _miss(best) < _ROUGH * abs(slope) + _miss(rough) else rough.orbit
 
     def at_value(self, value: float) -> Orbit | None:
         """The orbit at a value of the parameter, which must not turn within the step."""

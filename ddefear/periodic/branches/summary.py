@@ -55,7 +55,8 @@ def summarise(
     values = np.array([place.value for place in places])
     bounds = system_of(model).bounds(parameter_range.values(values)).reshape(len(values), 2, 1, -1)
     extrema = np.clip([place.extrema for place in places], bounds[:, 0], bounds[:, 1])
-    stretches = _stretches(trace.points)
+    vertical = _vertical(trace.points)
+    stretches = _stretches(trace.points, vertical)
     stable = np.zeros(len(places), dtype=bool)
     for first, last, verdict in stretches:
         stable[first : last + 1] |= bool(verdict)
@@ -72,6 +73,7 @@ def summarise(
         reason=reason(model, parameter_range, trace, places[-1]),
         _parameter=parameter_range.name,
         _stretches=stretches,
+        _vertical=vertical,
         _legs=tuple(trace.segments),
     )
 
@@ -89,9 +91,22 @@ def reason(
     )
 
 
-def _stretches(points: list[CyclePoint]) -> tuple[tuple[int, int, bool | None], ...]:
+def _vertical(points: list[CyclePoint]) -> tuple[tuple[int, int], ...]:
+    """(first, last) for each part of a branch that is a neutral family at one value."""
+    flags = [point.orbit is None or point.orbit.vertical for point in points]
+    runs = (
+        list(run) for flag, run in itertools.groupby(range(len(flags)), flags.__getitem__) if flag
+    )
+    # One such orbit alone is a fold.
+    return tuple((run[0], run[-1]) for run in runs if sum(bool(points[i].orbit) for i in run) > 1)
+
+
+def _stretches(
+    points: list[CyclePoint], vertical: tuple[tuple[int, int], ...]
+) -> tuple[tuple[int, int, bool | None], ...]:
     """(first, last, stable) for each part of a branch between bifurcations."""
     marks = [i for i, station in enumerate(points) if station.bifurcation]
+    marks += itertools.chain(*vertical)
     stretches = []
     for first, last in itertools.pairwise(sorted({0, *marks, len(points) - 1})):
         # An accurate orbit that is undecided lies right by a bifurcation, and tells nothing new.

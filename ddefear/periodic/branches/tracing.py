@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from ...model.model import system_of
 from ...model.system import Requirement
 from ...numerics.arrays import Array
-from ...numerics.continuation import ImplicitCurve, Point, follow
+from ...numerics.continuation import ImplicitCurve, Point, correct, follow
 from ...numerics.tolerances import SAME_POINT
 from ...progress import Advance
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit, refined
+from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit, next_tolerance, refined
 from . import ends
 from .bifurcations import LocatedBifurcation, changes_orientation, events, turning_point
 from .requirements import margins, unmet
@@ -24,6 +24,11 @@ from .step import CycleSegment, trusted
 
 MOST_STEPS = 600
 _CAREFUL_STEP = 0.01  # the longest that may pass a branch point
+_LONGEST_SAFE_STEP = 0.2  # where the multipliers keep away from the unit circle
+_SAFE_SHARE = 0.7  # of the way that a multiplier has to go there, at its present pace
+_LONGEST_STRIDE = 0.1  # of the parameter's range, in such a step
+_LONG_STEP = 0.005  # far above the error of a mesh
+_AT_ONE = ("fold", "branch-point")
 _TOO_FAR = "too-far"  # no end of the branch: the step is to be tried again, shorter
 
 
@@ -89,27 +94,51 @@ class CycleContinuation(ImplicitCurve):
         special_points: Mapping[str, Sequence[CycleSummary]],
     ) -> None:
         self._start = self._latest = start
+        # The latest orbit on the mesh of the next step, and the curvature of the branch there.
+        self._base, self._is_solved, self._curvature = start, True, cast(Array | float, 0.0)
+        self._last_step: CycleSegment | None = None
         self._special_points = special_points
         self._range = start.problem.frame.parameter_range
         self._mesh_tolerance = ALONG_BRANCH.mesh
         self._stop: str | None = None
         self._trace = TracedBranch([CyclePoint(origin)])
 
-    def linearise(self, y: Array) -> tuple[Array, Any]:
-        return self._latest.problem.linearise(y)
-
     def scale(self, y: Array) -> Array:
-        return self._latest.problem.scale(y)
+        return self._base.problem.scale(y)
 
-    def solve(self, jacobian: Any, row: Array, right: Array, scale: Array) -> Array:
-        return self._latest.problem.solve(jacobian, row, right, scale)
+    def corrected(self, guess: Array, direction: Array) -> Point | None:
+        return self._base.problem.corrected(guess, direction)
 
     def rebase(self, point: Point) -> Point:
-        return self._latest.point
+        """Move to a mesh that suits the latest orbit. A long step need not solve it again there."""
+        latest, last = self._latest, self._last_step
+        if last is None:
+            return self._base.point
+        mesh = latest.mesh_for(self._mesh_tolerance)
+        problem, moved = latest.problem.moved(latest.point, mesh)
+        tangent = problem.in_phase(moved.tangent)
+        stretch = np.linalg.norm(tangent / problem.scale(moved.y))
+        (turn,) = last.problem.carried([last.b.tangent - last.a.tangent], mesh)
+        self._curvature = problem.in_phase(turn) / last.length / stretch**2
+        self._base, self._is_solved = Orbit(problem, Point(moved.y, tangent / stretch)), False
+        return self._base.point if last.length > _LONG_STEP else self.retreat(self._base.point)
+
+    def bend(self, point: Point, length: float) -> Array | float:
+        return self._curvature * length**2 / 2
+
+    def retreat(self, point: Point) -> Point:
+        if self._is_solved:
+            self._curvature = 0.0
+        elif solved := correct(self._base.problem, point.y, point.tangent):
+            self._base = Orbit(self._base.problem, solved)
+        else:
+            self._base, self._curvature = self._latest, 0.0
+        self._is_solved = True
+        return self._base.point
 
     def accepts(self, start: Point, end: Point) -> bool:
         """Take a step into the branch. Only its multipliers can tell whether it stands."""
-        before, step = self._latest, CycleSegment(self._latest.problem, start, end)
+        before, step = self._latest, CycleSegment(self._base.problem, start, end)
         self._stop = self._take(step)
         if self._stop is None:
             self._stop = ends.limit_reached(self._start, before, self._latest, step.length)
@@ -118,6 +147,9 @@ class CycleContinuation(ImplicitCurve):
             if last is not None:
                 stop = self._take(CycleSegment(self._latest.problem, self._latest.point, last))
                 self._stop = None if stop == _TOO_FAR else stop
+        self._last_step = step
+        if self._stop is None and before is not self._start:
+            self.longest_step = _longest_step(step, before, self._latest)
         return self._stop != _TOO_FAR
 
     def run(self, advance: Advance) -> TracedBranch:
@@ -181,21 +213,18 @@ class CycleContinuation(ImplicitCurve):
         if stop:
             step = CycleSegment(step.problem, step.a, end.point)
             turn = turning_point(step)
-        # A tolerance that one hard stretch called for is eased once it is of no more use.
-        eased = self._mesh_tolerance
-        if before is not self._start and (
-            before.spectrum.lost or before.spectrum.error < ALONG_BRANCH.multiplier / 10
-        ):
-            eased = min(3 * eased, ALONG_BRANCH.mesh)
-        reached, tolerance = refined(end, ALONG_BRANCH, eased, hold_value=stop == "range")
+        hold = stop == "range"
+        reached, tolerance = refined(end, ALONG_BRANCH, self._mesh_tolerance, hold_value=hold)
         careful = before is self._start or step.length < _CAREFUL_STEP
         if not careful and changes_orientation(step, before.spectrum, reached.spectrum):
             return _TOO_FAR
         if turn is not None and ends.false_turn(step, before, reached):
             return "inaccurate"
-        self._latest, self._mesh_tolerance = reached, tolerance
+        self._latest, self._mesh_tolerance = reached, next_tolerance(reached, tolerance)
         if before is not self._start:
-            self._mark(step, events(step, (0, before.spectrum), (1, self._latest.spectrum), turn))
+            found = events(step, (0, before.spectrum), (1, reached.spectrum), turn)
+            neutral = before.vertical or reached.vertical  # a multiplier then stays at 1
+            self._mark(step, (one for one in found if not (neutral and one.kind in _AT_ONE)))
         self._trace.points.append(CyclePoint(CycleSummary.of(self._latest), self._latest))
         first, value = step.a, before.value
         if turn is not None:
@@ -228,7 +257,7 @@ class CycleContinuation(ImplicitCurve):
     ) -> tuple[str | None, Orbit | None]:
         """Which range a step leaves, if any, and its last orbit within the ranges."""
         problem, (low, high) = step.problem, step.problem.frame.limits
-        stop, end = None, Orbit(problem, step.b)
+        stop, end = None, Orbit(problem, step.b, slack=ALONG_BRANCH.slack)
         parts = [(step.a, turn.point), (turn.point, step.b)] if turn else [(step.a, step.b)]
         for a, b in parts:
             if not low < b.y[VALUE] < high:
@@ -254,6 +283,21 @@ class CycleContinuation(ImplicitCurve):
                 lambda orbit: _gaps(orbit).min(), (0, room), (1, gaps.min())
             )
         return stop, found and found[1]
+
+
+def _longest_step(step: CycleSegment, before: Orbit, now: Orbit) -> float:
+    """That after this one. It is longer where no multiplier could reach the unit circle in it."""
+    first, second = before.spectrum, now.spectrum
+    if first.lost or second.lost:
+        return Collocation.longest_step
+    moves = [
+        (abs(second.growth(rank)), abs(second.growth(rank) - first.growth(rank)))
+        for rank in range(max(len(first.others), len(second.others)))
+    ]
+    safe = min((_SAFE_SHARE * step.length * gap / move for gap, move in moves if move), default=1)
+    stride = _LONGEST_STRIDE * now.problem.frame.parameter_range.width
+    safe = min(safe, _LONGEST_SAFE_STEP, stride / max(abs(now.point.tangent[VALUE]), stride))
+    return max(safe, Collocation.longest_step)
 
 
 def _gaps(orbit: Orbit) -> Array:

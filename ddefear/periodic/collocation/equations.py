@@ -19,11 +19,21 @@ class CycleEquations:
     A row of arguments may end with the time.
     """
 
+    autonomous = True  # else pulses may take from the memories, which then all have the one form
+
     def __init__(self, model: Model, index: int, ends: Ends = ()) -> None:
         system = system_of(model)
         self.model, self.index, self.size, self._ends = model, index, system.size, ends
         self.argument_variables = np.array([argument.variable for argument in system.arguments])
         self.argument_delays = np.array([argument.delay for argument in system.arguments])
+        # Each delay at which something is read, with the numbers of those arguments and variables.
+        self.by_delay = [
+            (delay, own, self.argument_variables[own])
+            for delay in np.unique(self.argument_delays).tolist()
+            for own in [np.flatnonzero(self.argument_delays == delay)]
+        ]
+        self._entries: dict[range, list[tuple[int, Array]]] = {}
+        self._last_delays: tuple[float, tuple[Array, Array]] | None = None
         levels = np.repeat([[-np.inf], [np.inf]], system.size, axis=1)
         for state, pair in enumerate(ends):
             for side, level in enumerate(pair):
@@ -35,19 +45,34 @@ class CycleEquations:
         compiled = self._compiled()
         self.rows, self.arguments = np.array(compiled.entries).T
         self.inflows, self.nesting = compiled.inflows, compiled.nesting
+        self.kinked = compiled.kinked
         self.varying, self._moving = compiled.varying, compiled.moving
         self.weights = {m.variable: m.weight for m in system.memories if m.weight}
-        self.durations = {
-            m.variable: system.delays.index(m.duration) for m in system.memories if not m.weight
-        }
+        # The number of each other memory's duration, among the delays.
+        self.durations: dict[int, int] = {}
+        self.integrals: dict[int, int] = {}
+        for memory in (memory for memory in system.memories if not memory.weight):
+            fixed = memory.duration != 0 and not system.varies(memory.duration)
+            plain = self.autonomous and fixed and memory.mortality == 0
+            kind = self.integrals if plain else self.durations
+            kind[memory.variable] = system.delays.index(memory.duration)
         self.algebraic = [m.variable for m in system.inner_memories if m.weight]
+        self.differential = np.delete(np.arange(self.size), self.algebraic)
         self.constrained = [memory for memory in self.inflows if memory not in self.algebraic]
-        self._divided = np.array(compiled.divided)
-        self.divided: Array = np.asarray(self._divided.any(axis=0))
+        self._divisors = np.argwhere(np.transpose(compiled.divided)).tolist()
+        self.divided: Array = np.asarray(np.any(compiled.divided, axis=0))
 
     def _compiled(self) -> CycleTerms:
         # Looked up and not kept, so that results can be pickled.
         return system_of(self.model).derived(CycleTerms, self.index, self._ends)
+
+    def entries_of(self, terms: range) -> list[tuple[int, Array]]:
+        """The numbers of the derivatives of these terms, by their arguments' delay."""
+        if terms not in self._entries:
+            own = np.flatnonzero((self.rows >= terms.start) & (self.rows < terms.stop))
+            delays = self.argument_delays[self.arguments[own]]
+            self._entries[terms] = [(d, own[delays == d]) for d in sorted(set(delays.tolist()))]
+        return self._entries[terms]
 
     def values(self, value: float) -> Array:
         """All parameters, with the varied one at `value`."""
@@ -61,8 +86,12 @@ class CycleEquations:
 
     def delays(self, value: float) -> tuple[Array, Array]:
         """The fixed delays and their derivatives. A step past the range may ask for one below 0."""
-        delays, slopes = self._compiled().delays(self.values(value)).reshape(2, -1)
-        return np.maximum(delays, 0), np.where(delays < 0, 0, slopes)
+        last = self._last_delays
+        if last is None or last[0] != value:
+            delays, slopes = self._compiled().delays(self.values(value)).reshape(2, -1)
+            last = value, (np.maximum(delays, 0), np.where(delays < 0, 0, slopes))
+            self._last_delays = last
+        return last[1][0].copy(), last[1][1].copy()
 
     def start(self, value: float) -> float:
         """The time of the phase 0, which matters only if the equations hold t."""
@@ -95,6 +124,15 @@ class CycleEquations:
         """For each row of `arguments`, the functions at whose zeros the equations have kinks."""
         return self._compiled().switches(*self.decoded(arguments, value))
 
+    def terms(self, arguments: Array, value: float) -> Array:
+        """For each row of `arguments`, the terms alone."""
+        arguments, times = self._split(arguments)
+        x, _, *gaps = self.coordinates.linearise(self.argument_variables, arguments)
+        terms = self._compiled().terms.along(x, self.values(value), times)
+        for state, side in self._divisors:
+            terms[:, state] /= gaps[side][:, state]
+        return terms
+
     def __call__(
         self, arguments: Array, value: float, slopes: Array | None = None
     ) -> tuple[Array, Array, Array]:
@@ -102,24 +140,21 @@ class CycleEquations:
 
         With the arguments' `slopes` in time, the derivatives count the change of the delays too.
         """
-        compiled, size, moving = self._compiled(), self.size, self._moving
+        compiled, moving = self._compiled(), self._moving
         arguments, times = self._split(arguments)
         x, stretch, *gaps = self.coordinates.linearise(self.argument_variables, arguments)
-        speeds = np.zeros((len(x), len(moving)))
+        speeds = np.zeros(len(moving))
         if moving and slopes is not None:
             speeds = slopes[:, moving] * stretch[:, moving]
-        output = compiled.function(x, speeds, self.values(value), times)
+        output = compiled.function.along(x, speeds, self.values(value), times)
         count = compiled.count
         terms, by_value = output[:, :count], output[:, count : 2 * count]
         by_argument = output[:, 2 * count :] * stretch[:, self.arguments]
-        if self.divided.any():
-            above, below = np.where(self._divided[:, None], [g[:, :size] for g in gaps], np.inf)
-            divisor = np.ones_like(terms)
-            for gap in (above, below):
-                divisor[:, :size] *= np.where(np.isinf(gap), 1, gap)
-            terms, by_value = terms / divisor, by_value / divisor
-            by_argument /= divisor[:, self.rows]
-            by_argument[:, :size] -= terms[:, :size] * (
-                stretch[:, :size] / above - stretch[:, :size] / below
-            )
+        for state, side in self._divisors:
+            gap = gaps[side][:, state]
+            terms[:, state] /= gap
+            by_value[:, state] /= gap
+            by_argument[:, self.rows == state] /= gap[:, None]
+            # The first derivatives are those of each variable's rate by itself.
+            by_argument[:, state] += (1 if side else -1) * terms[:, state] * stretch[:, state] / gap
         return terms, by_value, by_argument

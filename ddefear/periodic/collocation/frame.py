@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ...model.symbolic.coordinates import Barriers
 from ...numerics.arrays import Array
 from ...steady.parameter_range import ParameterRange
 from .equations import CycleEquations
+from .workspace import Workspace
 
 _PROBES = 200  # random states at each of three values of the parameter
 _AMPLITUDES = np.logspace(-30, 30, 181)
@@ -32,6 +33,7 @@ class Frame:
 
     Variables that are not `free`, such as an absent species, stay at their `rest` coordinates.
     `units` are the changes of the coordinates that count as large near the Hopf point.
+    An absent state is `lone` if it invades by itself, as x′ = a(t) x.
     """
 
     equations: CycleEquations
@@ -39,6 +41,8 @@ class Frame:
     rest: Array
     free: Array
     units: Array
+    lone: tuple[int, ...] = field(default=(), kw_only=True)
+    workspace: Workspace = field(default_factory=Workspace, kw_only=True)
 
     @functools.cached_property
     def limits(self) -> tuple[float, float]:
@@ -54,9 +58,28 @@ class Frame:
 
         return limit(varied.start, 1), limit(varied.end, -1)
 
+    @functools.cached_property
+    def constrained(self) -> Array:
+        """The places, among the free variables, of the memories with a differential equation."""
+        return np.flatnonzero(np.isin(self.free, self.equations.constrained))
+
+    @functools.cached_property
+    def algebraic(self) -> Array:
+        """Those of the memories without one."""
+        return np.flatnonzero(np.isin(self.free, self.equations.algebraic))
+
+    @functools.cached_property
+    def feeding(self) -> Array:
+        """Those of the memories with a differential equation that another variable depends on."""
+        equations = self.equations
+        read = equations.argument_variables[equations.arguments]
+        read = read[(read != equations.rows) & np.isin(equations.rows, self.free)]
+        return self.constrained[np.isin(self.free[self.constrained], read)]
+
     def complete(self, profile: Array) -> Array:
         """The coordinates of all variables, from those of the free ones."""
-        full = np.tile(self.rest, (len(profile), 1))
+        full = np.empty((len(profile), len(self.rest)))
+        full[:] = self.rest
         full[:, self.free] = profile
         return full
 
@@ -84,12 +107,12 @@ def frame_at(
             plain, rest, units, [parameter_range.start, value, parameter_range.end], value
         )
         pinned = probe.pinned()
-        ends = tuple(probe.barriers(pinned))
+        ends, lone = tuple(probe.barriers(pinned)), probe.lone(pinned)
     equations = CycleEquations(model, parameter_range.index, ends)
     coordinates = equations.coordinates
     units = np.where(coordinates.logarithmic, 1, units)
     rest = coordinates.encode(slice(None), rest)
-    return Frame(equations, parameter_range, rest, np.flatnonzero(~pinned), units)
+    return Frame(equations, parameter_range, rest, np.flatnonzero(~pinned), units, lone=lone)
 
 
 def _units(plain: CycleEquations, rest: Array, value: float, omega: float, q: Array) -> Array:
@@ -156,6 +179,15 @@ class _Probe:
             if not (pinned & moved).any():
                 return pinned
             pinned &= ~moved
+
+    def lone(self, pinned: Array) -> tuple[int, ...]:
+        """The pinned states whose disturbance answers to no other's, nor to its own past."""
+        plain, each = self.plain, self.plain.argument_variables
+        arguments = np.where(pinned[each], self.rest[each], self.arguments)
+        acts = np.any([(plain(arguments, value)[2] != 0).any(axis=0) for value in self.values], 0)
+        others = plain.rows[acts & pinned[each[plain.arguments]] & (plain.arguments != plain.rows)]
+        states = np.flatnonzero(pinned[: self.states]).tolist()
+        return tuple(state for state in states if state not in {*others, *plain.inflows})
 
     def barriers(self, pinned: Array) -> Iterator[tuple[int | None, int | None]]:
         """For each state, the nearest levels below and above that it never crosses."""

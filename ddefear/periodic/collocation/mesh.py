@@ -6,7 +6,7 @@ would show as a false Floquet multiplier close to the unit circle.
 
 from __future__ import annotations
 
-import itertools
+import functools
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -16,6 +16,7 @@ from ...numerics.arrays import Array
 DEGREE = 6
 FEWEST_INTERVALS = 10
 MOST_INTERVALS = 300
+KINK_MARGIN = 1e-10  # of a period: an interval's last node must stay clear of a kink
 _GRADING = 0.6  # an interval's density is at least this share of its neighbours'
 
 # One interval, as [-1, 1]: its left end, which belongs to the interval before, and its own nodes.
@@ -25,6 +26,11 @@ _LOCAL = np.r_[-1.0, _RADAU]
 _TO_POWERS = np.linalg.inv(np.vander(_LOCAL, increasing=True))
 _TO_SLOPES = np.arange(1, DEGREE + 1)[:, None] * _TO_POWERS[1:]
 _TO_LAST_COEFFICIENT = np.linalg.inv(chebyshev.chebvander(_LOCAL, DEGREE))[-1]
+_DERIVATIVE = np.diag(np.arange(1.0, DEGREE + 1), 1)
+_TO_DERIVATIVES = np.array([np.linalg.matrix_power(_DERIVATIVE, k) @ _TO_POWERS for k in range(3)])
+_SAMPLES = np.linspace(-1, 1, 2 * DEGREE + 1)
+_TO_SAMPLES = np.vander(_SAMPLES, DEGREE + 1, increasing=True) @ _TO_POWERS
+_EXTREMUM_STEPS = 3  # of Newton's method, from the best of those samples
 
 # The same as [0, 1]: the nodes, with matrices to differentiate at them and integrate up to them.
 NODES = (_RADAU + 1) / 2
@@ -33,12 +39,17 @@ INTEGRATION = np.linalg.inv(DIFFERENTIATION[:, 1:])
 WEIGHTS = INTEGRATION[-1]
 
 
-def interpolation(shares: Array) -> Array:
-    """The weight of each of an interval's `members` in the value at these shares of its width."""
-    local, powers = 2 * shares - 1, np.ones((DEGREE + 1, *shares.shape))
+def _powers(local: Array) -> Array:
+    """Those up to the degree, on a new first axis."""
+    powers = np.ones((DEGREE + 1, *local.shape))
     for power in range(DEGREE):
         np.multiply(powers[power], local, out=powers[power + 1])
-    return np.tensordot(_TO_POWERS, powers, (0, 0))
+    return powers
+
+
+def interpolation(shares: Array) -> Array:
+    """The weight of each of an interval's `members` in the value at these shares of its width."""
+    return np.tensordot(_TO_POWERS, _powers(2 * shares - 1), (0, 0))
 
 
 class Mesh:
@@ -56,6 +67,13 @@ class Mesh:
         self.size = len(self.nodes)
         self.members = np.arange(0, self.size, DEGREE)[:, None] + np.arange(-1, DEGREE)
 
+    @functools.cached_property
+    def stencil(self) -> tuple[Array, Array, Array]:
+        """The slopes at the nodes as a sparse matrix: its rows, its columns and its entries."""
+        weights = DIFFERENTIATION / self.widths[:, None, None]
+        members = self.members.repeat(DEGREE, axis=0)
+        return np.arange(self.size).repeat(DEGREE + 1), members.ravel(), weights.ravel()
+
     def place(self, within: Array) -> tuple[Array, Array]:
         """The interval of each phase from 0 to 1, and its place there from -1 to 1."""
         interval = np.searchsorted(self.edges[1:-1], within)
@@ -65,14 +83,13 @@ class Mesh:
         """At each phase, the nodes that matter, and their weights in the value and the slope."""
         turns = np.ceil(phases) - 1
         interval, local = self.place(phases - turns)
-        width = self.widths[interval]
-        powers = np.vander(local, DEGREE + 1, increasing=True)
-        nodes = self.members[interval] + self.size * turns.astype(int)[:, None]
-        return nodes, powers @ _TO_POWERS, powers[:, :-1] @ _TO_SLOPES * (2 / width)[:, None]
+        powers, stretch = _powers(local).T, 2 / self.widths[interval]
+        nodes = (DEGREE * interval + self.size * turns.astype(int))[:, None] + self.members[0]
+        return nodes, powers @ _TO_POWERS, powers[:, :-1] @ _TO_SLOPES * stretch[:, None]
 
     def values(self, profile: Array, phases: Array) -> Array:
         nodes, weights, _ = self.basis(phases)
-        return np.einsum("pk,pkv->pv", weights, profile[nodes % self.size])
+        return (weights[:, None] @ profile.take(nodes % self.size, axis=0))[:, 0]
 
     def asymmetry(self, profile: Array) -> Array:
         """The profile less itself half a period later."""
@@ -90,19 +107,15 @@ class Mesh:
 
     def extrema(self, profile: Array) -> Array:
         """The polynomials' own minimum and maximum, as two rows."""
-        coefficients = np.moveaxis(_TO_POWERS @ profile[self.members], 1, 0)
-        value, derivative = np.polynomial.polynomial.polyval, np.polynomial.polynomial.polyder
-        slope = derivative(coefficients)
-        bend = derivative(slope)
-        grid = np.linspace(-1, 1, 2 * DEGREE + 1)
-        sampled = value(grid, coefficients)
-        local = grid[np.stack([sampled.argmin(axis=-1), sampled.argmax(axis=-1)])]
-        for _ in range(3):
-            curvature = value(local, bend, tensor=False)
-            step = value(local, slope, tensor=False) / np.where(curvature, curvature, np.inf)
-            local = np.clip(local - step, -1, 1)
-        found = np.concatenate([*value(local, coefficients, tensor=False), profile])
-        return np.stack([found.min(axis=0), found.max(axis=0)])
+        pieces = profile[self.members]
+        sampled = _TO_SAMPLES @ pieces
+        local = _SAMPLES[np.array([sampled.argmin(axis=1), sampled.argmax(axis=1)])]
+        coefficients = _TO_DERIVATIVES @ pieces[:, None]
+        for _ in range(_EXTREMUM_STEPS + 1):
+            value, slope, bend = np.einsum("kdpv,pekv->dekv", coefficients, _powers(local))
+            local = (local - slope / np.where(bend, bend, np.inf)).clip(-1, 1)
+        found = np.concatenate([*value, profile])
+        return np.array([found.min(axis=0), found.max(axis=0)])
 
     def needs(self, profile: Array, tolerances: Array) -> Array:
         """Into how many parts to cut each interval, to bring its last coefficients to tolerance."""
@@ -111,18 +124,19 @@ class Mesh:
 
     def adapted(self, needs: Array, breaks: Array) -> Mesh:
         """The mesh that shares these intervals' `needs` equally, and has edges at the `breaks`."""
-        graded = np.maximum(needs, self.widths * FEWEST_INTERVALS / 2)
-        for shift in (-1, 1):
-            ratio = np.minimum(_GRADING * self.widths / np.roll(self.widths, shift), 1 / _GRADING)
-            graded = np.maximum(graded, ratio * np.roll(needs, shift))
-        total = np.r_[0, np.cumsum(graded)]
-        total *= np.clip(total[-1], FEWEST_INTERVALS, MOST_INTERVALS) / total[-1]
-        marks = np.interp(np.unique(np.r_[0, breaks, 1]), self.edges, total)
-        pieces = (
-            np.linspace(first, last, max(round(last - first), 1), endpoint=False)
-            for first, last in itertools.pairwise(marks)
-        )
-        return Mesh(np.r_[np.interp(np.concatenate(list(pieces)), total, self.edges), 1])
+        widths, places = self.widths, np.arange(len(needs))
+        graded = np.maximum(needs, widths * FEWEST_INTERVALS / 2)
+        for beside in (places - 1, places + 1 - len(needs)):
+            ratio = np.minimum(_GRADING * widths / widths[beside], 1 / _GRADING)
+            graded = np.maximum(graded, ratio * needs[beside])
+        total = np.append(0, np.cumsum(graded))
+        total *= min(max(total[-1], FEWEST_INTERVALS), MOST_INTERVALS) / total[-1]
+        ends = np.array(sorted({0.0, *breaks.tolist(), 1.0}))
+        marks = np.interp(ends, self.edges, total)
+        firsts = np.append(0, np.cumsum(np.maximum(np.rint(np.diff(marks)), 1))).astype(int)
+        edges = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, marks), total, self.edges)
+        edges[firsts] = ends
+        return Mesh(edges)
 
     def adapted_halves(self, needs: Array, breaks: Array) -> Mesh:
         """The same, with two equal halves."""

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array, eigenvalues
 from ...numerics.continuation import Point, correct
-from ..floquet import Spectrum, spectrum
+from ..floquet import DECISIVE, Spectrum, spectrum
 from .cohorts import DEEP
 from .collocation import LOG_PERIOD, VALUE, Collocation
 from .flows import OrbitFlows
-from .mesh import DEGREE, FEWEST_INTERVALS, Mesh
+from .mesh import DEGREE, FEWEST_INTERVALS, KINK_MARGIN, MOST_INTERVALS, Mesh
 from .readings import Readings, read
 from .weighted import FLOWS
 
 POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
+VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
+_NEUTRAL = 1e-6  # a second multiplier that is nearer to 1 may be exactly 1
 _UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 _STILL = 1e-4  # a variable that swings less, in its units, is resolved as if it swung that much
 _RADIANS = 3.0  # the most that a lasting disturbance may turn or grow within an interval
@@ -26,11 +28,18 @@ _LASTING = 10.0  # a disturbance is lasting if it decays by fewer e-folds in a p
 _ALIKE = 0.2  # halves that differ by less, relative to the swing, get equal meshes
 _ANGLES = np.array([0, np.pi / 2, np.pi])
 _TIGHTEST = 1e-11  # rounding error would steer the mesh below this
-_KINK_MARGIN = 1e-10  # of a period: an interval's last node must stay clear of a kink
+_ECHOES = 2  # each is smoother than the last, and a third one is lost in the mesh's own error
+_APART = 1e-5  # of a period: an echo that is nearer to an edge gains nothing from one of its own
+_MOST_BREAKS = 100
 _KINK_ROUNDS = 8  # each narrows a kink down to a sixteenth
 _ROUNDS = 4  # of each refinement; a mesh that is not good by then gains little from more
+_SLACK = 2e-3  # of the multiplier's tolerance: it may answer a hundredfold to a change of the orbit
+_ALIKE_ENOUGH = 1e-4  # an orbit that is this near asks for the same mesh
+_TROUGH = 1e-10  # of its peak: a memory that is smaller may be only error
+_SUMMED = 100.0  # times the mesh's tolerance: that of a rate of which only the integral counts
 _AIM = 0.2  # of the multiplier's tolerance, so that one round mostly does
 _MOST_TIGHTENING = 0.01  # in one round, since a poor multiplier says little of the mesh
+_MOST_EASING = 2.0  # from one orbit of a branch to the next
 _FINE_ENOUGH = 1.5  # parts that the worst interval may still ask for
 _NO_GAIN = 0.9  # a round that leaves more of that need has met the limit of the mesh
 
@@ -42,6 +51,11 @@ class Accuracy:
     mesh: float
     multiplier: float
 
+    @property
+    def slack(self) -> float:
+        """How far from an orbit its multipliers may be taken."""
+        return _SLACK * self.multiplier
+
 
 ALONG_BRANCH = Accuracy(1e-5, POOR / 2)
 AT_VALUE = Accuracy(1e-8, 1e-9)
@@ -49,10 +63,11 @@ AT_VALUE = Accuracy(1e-8, 1e-9)
 
 @dataclass(frozen=True)
 class Orbit:
-    """A point of a collocation problem."""
+    """A point of a collocation problem. Its multipliers may be those of one within the `slack`."""
 
     problem: Collocation
     point: Point
+    slack: float = field(default=AT_VALUE.slack, kw_only=True)
 
     @property
     def value(self) -> float:
@@ -78,7 +93,41 @@ class Orbit:
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
-        return spectrum(self.problem.frame, self.problem.discretise(self.point.y))
+        """The multipliers that are large enough to have a say in the stability."""
+        for slack in sorted({self.slack, AT_VALUE.slack}, reverse=True):
+            equations = self.problem.for_multipliers(self.point.y, slack)
+            found = spectrum(self.problem.frame, equations, self._lone_growths(slack), DECISIVE)
+            if found.gap > slack / _SLACK:  # else the slack may be what decides
+                break
+        return found
+
+    def whole_spectrum(self) -> Spectrum:
+        """The leading ten or so, however small."""
+        equations = self.problem.discretise(self.point.y)
+        return spectrum(self.problem.frame, equations, self._lone_growths(0))
+
+    def _at_nodes(self, slack: float) -> Readings:
+        """The arguments there, with the terms' derivatives."""
+        last = self.problem.last_equations(self.point.y, slack)
+        if last and last.at_nodes:
+            return last.at_nodes
+        past, equations = self.read(self.problem.mesh.nodes), self.problem.frame.equations
+        derivatives = equations(past.arguments, self.value, past.slopes / self.period)[2]
+        return replace(past, derivatives=derivatives)
+
+    def _lone_rates(self, slack: float) -> Array:
+        """At each node, the growth per period of each absent state that invades by itself."""
+        lone = list(self.problem.frame.lone)
+        # The first derivatives are those of each variable's rate by itself.
+        derivatives = self._at_nodes(slack).derivatives if lone else None
+        return (
+            np.zeros((self.problem.mesh.size, 0))
+            if derivatives is None
+            else self.period * derivatives[:, lone]
+        )
+
+    def _lone_growths(self, slack: float) -> Array:
+        return np.asarray(self.problem.mesh.weights @ self._lone_rates(slack))
 
     @property
     def accurate(self) -> bool:
@@ -88,7 +137,20 @@ class Orbit:
     def stable(self) -> bool | None:
         """None if a multiplier is too near the unit circle to tell, or the mesh may hide one."""
         stable = self.spectrum.stable
+        if self.vertical and not self.spectrum.growth(0) > _NEUTRAL + self.spectrum.error:
+            return None
         return None if stable and self._turning.max() >= _UNRESOLVED else stable
+
+    @property
+    def vertical(self) -> bool:
+        """Whether it seems to be one of a neutral family at its value, as in a linear model."""
+        frame = self.problem.frame
+        slope = abs(self.point.tangent[VALUE]) / frame.parameter_range.scale(self.value)
+        if not frame.equations.autonomous or slope > VERTICAL or self.spectrum.lost:
+            return False
+        return bool(
+            np.abs(self.spectrum.others - 1).min(initial=1) < _NEUTRAL + self.spectrum.error
+        )
 
     def needs(self, tolerance: float) -> Array:
         """Into how many parts to cut each interval, for the orbit and for its disturbances."""
@@ -97,8 +159,16 @@ class Orbit:
         swing = np.where(problem.logarithmic, np.minimum(swing, 1), swing)
         # The error of a multiplier has twice the order of the profile's.
         turning = self._turning * (ALONG_BRANCH.mesh / tolerance) ** (0.5 / DEGREE)
-        needs = np.maximum(problem.mesh.needs(self.profile, tolerance * swing), turning)
-        frame = problem.frame
+        frame, sizes = problem.frame, np.tile(swing, (len(turning), 1))
+        # Where others live on a memory, its troughs count as much as its peaks.
+        levels = np.abs(self.profile[:, frame.feeding][problem.mesh.members]).max(axis=1)
+        levels = np.maximum(levels, _TROUGH * problem.units[frame.feeding])
+        sizes[:, frame.feeding] = np.minimum(sizes[:, frame.feeding], levels)
+        needs = np.maximum(problem.mesh.needs(self.profile, tolerance * sizes), turning)
+        if frame.lone:
+            rates = np.nan_to_num(self._lone_rates(_ALIKE_ENOUGH), posinf=0, neginf=0)
+            sizes = _SUMMED * np.maximum(np.ptp(rates, axis=0), 1)
+            needs = np.maximum(needs, problem.mesh.needs(rates, tolerance * sizes))
         # A state that is fed, and does not only multiply, is as exact in a trough as its feed.
         fed = frame.equations.divided[frame.free]
         depth = np.exp(-np.ptp(self.profile, axis=0)[fed].max(initial=0))
@@ -139,7 +209,7 @@ class Orbit:
         of A0 + exp(iθ)·(the delayed terms), for some θ up to |λ|τ. Three θ give the order of size.
         """
         mesh, equations = self.problem.mesh, self.problem.frame.equations
-        past = self.read(mesh.nodes[DEGREE // 2 :: DEGREE])
+        past = self._at_nodes(_ALIKE_ENOUGH).at(slice(DEGREE // 2, None, DEGREE))
         lags = past.lags.max(axis=1)[equations.argument_delays]
         longest = max([lags.max(), *(flows.reach / self.period for flows in self._flows.values())])
         angles = _ANGLES if longest else _ANGLES[:1]
@@ -162,7 +232,11 @@ class Orbit:
         equations = self.problem.frame.equations
         n, algebraic = equations.size, equations.algebraic
         rows, delayed = equations.rows.copy(), delayed[equations.arguments]
-        by_argument = equations(past.arguments, self.value, past.slopes / self.period)[2]
+        if past.derivatives is None:
+            by_argument = equations(past.arguments, self.value, past.slopes / self.period)[2]
+        else:
+            by_argument = past.derivatives.copy()
+        by_argument[:, list(self.problem.frame.lone)] = 0  # their growth is summed exactly
         for memory in algebraic:
             own = rows == equations.inflows[memory]
             rows[own], delayed[own] = memory, True
@@ -180,7 +254,9 @@ class Orbit:
     @functools.cached_property
     def kinks(self) -> Array:
         """The phases at which min, max or abs changes from one piece to another."""
-        equations, grid = self.problem.frame.equations, np.r_[0, self.problem.mesh.nodes]
+        equations, grid = self.problem.frame.equations, np.append(0, self.problem.mesh.nodes)
+        if not equations.kinked:
+            return np.zeros(0)
         signs = np.sign(equations.switches(self.read(grid).arguments, self.value))
         node, switch = np.nonzero(signs[:-1] * signs[1:] < 0)
         if not len(node):
@@ -193,14 +269,19 @@ class Orbit:
             passed = (np.sign(found[:, 1:]) != signs[node, switch, None]).argmax(axis=1)
             start, width = start + width * parts[passed], width * parts[1]
         start = np.sort(start)
-        return start[np.diff(start, prepend=0) > 2 * _KINK_MARGIN]
+        return start[np.diff(start, prepend=0) > 2 * KINK_MARGIN]
 
     @property
     def aligned(self) -> bool:
         """Whether each kink is right after an edge, so that no interval has nodes on both sides."""
         edges = self.problem.mesh.edges
         past = self.kinks - edges[np.searchsorted(edges, self.kinks) - 1]
-        return bool((past < 2 * _KINK_MARGIN).all())
+        return bool((past < 2 * KINK_MARGIN).all())
+
+    def suits(self, tolerance: float) -> bool:
+        """Whether its mesh meets the tolerance, as far as a mesh may, and its kinks."""
+        finest = len(self.problem.mesh.widths) >= MOST_INTERVALS
+        return self.aligned and (finest or bool(self.needs(tolerance).max() < _FINE_ENOUGH))
 
     def mesh_for(self, tolerance: float) -> Mesh:
         """A mesh that suits this orbit.
@@ -212,7 +293,24 @@ class Orbit:
         swing = (np.ptp(self.profile, axis=0) / units).max()
         alike = np.abs(mesh.asymmetry(self.profile) / units).max() < _ALIKE * swing
         adapt = mesh.adapted_halves if alike else mesh.adapted
-        return adapt(self.needs(tolerance), self.kinks - _KINK_MARGIN)
+        return adapt(self.needs(tolerance), self.breaks)
+
+    @property
+    def breaks(self) -> Array:
+        """Where a mesh should have edges: just before the kinks, and where delays repeat those."""
+        if not len(self.kinks):
+            return self.kinks
+        equations, echoes = self.problem.frame.equations, self.kinks
+        lags = equations.delays(self.value)[0][equations.argument_delays] / self.period
+        found = self.kinks - KINK_MARGIN
+        for _ in range(_ECHOES):
+            echoes = np.unique(np.add.outer(echoes, np.unique(lags[lags > 0])) % 1)
+            echoes = echoes[np.diff(echoes, prepend=0) > _APART]
+            echoes = echoes[np.abs(echoes[:, None] - np.append(found, 1)).min(axis=1) > _APART]
+            if len(found) + len(echoes) > _MOST_BREAKS:
+                break
+            found = np.append(found, echoes)
+        return np.sort(found)
 
     def read(self, phases: Array) -> Readings:
         """The equations' arguments at these phases."""
@@ -239,7 +337,9 @@ def refined(
     The tolerance is tightened for as long as the trivial multiplier is poor and gains from it.
     """
     tolerance = tolerance or accuracy.mesh
-    best = remeshed(orbit, tolerance, hold_value)
+    best = replace(orbit, slack=accuracy.slack) if orbit.slack > accuracy.slack else orbit
+    if not best.suits(tolerance):
+        best = remeshed(best, tolerance, hold_value)
     for _ in range(_ROUNDS):
         error = best.spectrum.error
         if error <= accuracy.multiplier or tolerance <= _TIGHTEST:
@@ -256,25 +356,43 @@ def refined(
     return best, tolerance
 
 
+def next_tolerance(orbit: Orbit, tolerance: float) -> float:
+    """That of the mesh for the next orbit of a branch, if this one had `tolerance`.
+
+    It is tightened before an orbit has to be solved twice, and eased once that is of no more use.
+    """
+    error = orbit.spectrum.error / (_AIM * ALONG_BRANCH.multiplier)
+    change = _MOST_EASING
+    if not orbit.spectrum.lost and error > 0:
+        change = 1 if error > 1 / _AIM else min(error**-0.5, _MOST_EASING)
+    return max(min(change * tolerance, ALONG_BRANCH.mesh), _TIGHTEST)
+
+
 def remeshed(orbit: Orbit, tolerance: float, hold_value: bool = False) -> Orbit:
     """The orbit on a mesh that meets the tolerance and its kinks, as far as a few rounds get."""
-
-    def on(mesh: Mesh) -> Orbit | None:
-        problem, guess = orbit.problem.moved(orbit.point, mesh)
-        if hold_value:
-            point = at_fixed_value(problem, guess, orbit.value)
-        else:
-            point = correct(problem, guess.y, guess.tangent)
-        return None if point is None else Orbit(problem, point)
-
     worst = orbit.needs(tolerance).max()
     for _ in range(_ROUNDS):
-        orbit, before = on(orbit.mesh_for(tolerance)) or orbit, worst
+        orbit, before = _on(orbit.mesh_for(tolerance), orbit, hold_value), worst
         worst = orbit.needs(tolerance).max()
         if worst < _FINE_ENOUGH or worst > _NO_GAIN * before:
             break
+    return realigned(orbit, hold_value)
+
+
+def realigned(orbit: Orbit, hold_value: bool = False) -> Orbit:
+    """The orbit with the nearest edges moved onto its kinks."""
     for _ in range(_ROUNDS):
         if orbit.aligned:
             break
-        orbit = on(orbit.problem.mesh.nudged(orbit.kinks - _KINK_MARGIN)) or orbit
+        orbit = _on(orbit.problem.mesh.nudged(orbit.breaks), orbit, hold_value)
     return orbit
+
+
+def _on(mesh: Mesh, orbit: Orbit, hold_value: bool) -> Orbit:
+    """The orbit on another mesh, or as it is if it cannot be solved there."""
+    problem, guess = orbit.problem.moved(orbit.point, mesh)
+    if hold_value:
+        point = at_fixed_value(problem, guess, orbit.value)
+    else:
+        point = correct(problem, guess.y, guess.tangent)
+    return orbit if point is None else Orbit(problem, point, slack=orbit.slack)

@@ -10,12 +10,15 @@ from ...numerics.arrays import Array
 from .equations import CycleEquations
 from .mesh import DEGREE, Mesh
 
+_OWN_NODE = np.eye(DEGREE + 1)[1:]  # the weights of an interval's members at each of its nodes
+
 
 @dataclass(frozen=True)
 class Readings:
     """The arguments at some phases. Times are in periods.
 
-    `lags`, and the `nodes` and `weights` that interpolate so long ago, have a row for each delay.
+    `lags`, and the `nodes` and `weights` that interpolate so long ago, have a row for each delay;
+    the last two only if something is read at it.
     `arguments` and their `slopes` have a row for each phase. The arguments end with the time.
     """
 
@@ -24,6 +27,18 @@ class Readings:
     weights: Array
     arguments: Array
     slopes: Array
+    derivatives: Array | None = None  # of the terms by the arguments, if they are at hand
+
+    def at(self, rows: slice) -> Readings:
+        """Those at some of the phases."""
+        return Readings(
+            self.lags[:, rows],
+            self.nodes[:, rows],
+            self.weights[:, rows],
+            self.arguments[rows],
+            self.slopes[rows],
+            None if self.derivatives is None else self.derivatives[rows],
+        )
 
 
 def read(
@@ -51,16 +66,25 @@ def read(
 def _at_lags(
     equations: CycleEquations, mesh: Mesh, profile: Array, phases: Array, lags: Array, times: Array
 ) -> Readings:
-    size, shape = mesh.size, (*lags.shape, DEGREE + 1)
-    nodes, weights, slopes = (a.reshape(shape) for a in mesh.basis((phases - lags).ravel()))
-    if np.array_equal(phases[:size], mesh.nodes):
-        # Exact weights where there is no lag keep the Jacobian sparse.
-        present = ~lags.any(axis=1)
-        nodes[present, :size] = np.repeat(mesh.members, DEGREE, axis=0)
-        weights[present, :size] = np.tile(np.eye(DEGREE + 1)[1:], (size // DEGREE, 1))
-    delay, variable = equations.argument_delays, equations.argument_variables
-    near = profile[nodes[delay] % size, variable[:, None, None]]
-    rises = near - near[..., :1]
-    arguments = near[..., 0] + np.einsum("spk,spk->sp", weights[delay], rises)
-    speeds = np.einsum("spk,spk->sp", slopes[delay], rises)
-    return Readings(lags, nodes, weights, np.vstack([arguments, times]).T, speeds.T)
+    size, (count, places) = mesh.size, lags.shape
+    nodes = np.empty((count, places, DEGREE + 1), dtype=int)
+    weights = np.empty(nodes.shape)
+    arguments = np.empty((len(equations.argument_delays) + 1, places))
+    slopes, arguments[-1] = np.empty((len(arguments) - 1, places)), times
+    from_nodes = np.array_equal(phases[:size], mesh.nodes)
+    for delay, own, variables in equations.by_delay:
+        # With no lag, a node's value is known exactly. That keeps the Jacobian sparse.
+        known = size if from_nodes and not lags[delay].any() else 0
+        if known:
+            nodes[delay, :size].reshape(-1, DEGREE, DEGREE + 1)[:] = mesh.members[:, None]
+            weights[delay, :size].reshape(-1, DEGREE, DEGREE + 1)[:] = _OWN_NODE
+            arguments[own, :size] = profile.T[variables]
+            slopes[own, :size] = mesh.slopes(profile).T[variables]
+        if known < places:
+            near, shares, slope_shares = mesh.basis(phases[known:] - lags[delay, known:])
+            nodes[delay, known:], weights[delay, known:] = near, shares
+            values = profile.T[variables].take(near % size, axis=1)
+            rises = values - values[..., :1]
+            arguments[own, known:] = values[..., 0] + np.einsum("pk,spk->sp", shares, rises)
+            slopes[own, known:] = np.einsum("pk,spk->sp", slope_shares, rises)
+    return Readings(lags, nodes, weights, arguments.T, slopes.T)

@@ -47,9 +47,11 @@ class CycleTerms:
             [symbols, [system.arguments[k].slope for k in self.moving], parameters, [TIME]],
             [*terms, *by_value, *entries.values()],
         )
+        self.terms = VectorFunction([symbols, parameters, [TIME]], terms)
         switched = [*system.all_rates(), *(memory.mortality for memory in system.memories), *lags]
         switched += [source for memory in system.weighted for source in memory.sources]
         kinks = [s for s in switching_functions(switched) if not s.free_symbols.isdisjoint(symbols)]
+        self.kinked = bool(kinks)
         self.switches = VectorFunction([symbols, parameters, [TIME]], kinks)
         self.lags = VectorFunction([symbols, parameters, [TIME]], lags)
         fixed = [ZERO if system.varies(delay) else delay for delay in delays]

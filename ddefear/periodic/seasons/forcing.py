@@ -145,6 +145,8 @@ class SeasonalModel:
 class SeasonalEquations(CycleEquations):
     """They are those of one `forcing`, in the coordinates that the `ends` give."""
 
+    autonomous = False
+
     def __init__(self, forcing: SeasonalModel, ends: Ends) -> None:
         super().__init__(forcing.model, forcing.range.index, ends)
         self.forcing, self.ends = forcing, ends

@@ -83,6 +83,12 @@ class SeasonalStep(CycleSegment):
     ) -> tuple[float, SeasonalOrbit] | None:
         return cast(tuple[float, SeasonalOrbit] | None, super().zero(test, low, high, tolerance))
 
+    def located(
+        self, test: Callable[[Orbit], float], low: tuple[float, float], high: tuple[float, float]
+    ) -> tuple[float, Point, Orbit] | None:
+        found = self.zero(test, low, high)
+        return found and (found[0], found[1].point, self.polished(test, *found))
+
     def polished(self, test: Callable[[Orbit], float], fraction: float, orbit: Orbit) -> Orbit:
         fine = adapted(cast(SeasonalOrbit, orbit), AT_VALUE.mesh)
         # The mesh suits the cycle, and an invader's course may have kinks that it cannot know of.
