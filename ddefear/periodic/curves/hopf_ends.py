@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,14 +12,15 @@ from ...model.model import Model
 from ...numerics.arrays import Array
 from ...stability.chart.special import SpecialPoint
 from ..branches.starts import CycleSummary, from_hopf
+from ..collocation.collocation import Collocation
 from ..collocation.orbit import Orbit
 from .conditions import CriticalMultiplier
 from .corrector import ROUGH, CurveBudget, corrected
 from .nodes import SHARPEST_TURN, CurveNode, finished
-from .plane import ANGLE_TRAIT, PLACE, SPREAD, PlaneCycle, Rectangle, by_state, with_value
+from .plane import ANGLE_TRAIT, MEAN, PLACE, SPREAD, PlaneCycle, Rectangle, by_state, with_value
 
-# In the traits' units: the first cycles that are tried. A smaller one has fewer digits.
-_AMPLITUDES = (0.07, 0.02, 0.005, 0.001)
+_AMPLITUDE = 0.07  # of the first cycle that is tried, in the traits' units; less has fewer digits
+_SMALLER, _TRIES = 0.3, 5  # each further one, if the curve bends too soon
 _LAST_STEP = 0.08  # the longest that may lead onto an end
 
 
@@ -57,27 +59,30 @@ class HopfEnd:
 
     def small_cycles(self, model: Model, rectangle: Rectangle) -> Iterator[PlaneCycle]:
         """Guesses. There are none if the cycles would leave the range of a state."""
-        place = self.traits[PLACE]
-        for amplitude in _AMPLITUDES:
-            for axis in (0, 1):  # the Hopf curve may run along one of them
-                other = float(place[1 - axis])
-                there = with_value(model, rectangle.ranges[1 - axis].index, other)
-                varied = replace(
-                    rectangle.ranges[axis], base=rectangle.ranges[1 - axis].values(other)
-                )
-                state = by_state(self.traits)[0]
-                hopf = CycleSummary(
-                    place[axis], 2 * np.pi / self.omega, state, np.stack([state] * 2)
-                )
-                start: Orbit | None = from_hopf(there, varied, hopf)
-                if start is None:
-                    return
-                rest = PlaneCycle(rectangle, axis, start, other, self.angle)
-                wave = np.append(start.point.tangent, [0, 0]) * amplitude
-                trial = rest.shifted(wave)
-                size = trial and np.linalg.norm(by_state(trial.traits / trial.units)[SPREAD])
-                if size and (cycle := rest.shifted(wave * amplitude / size)):
-                    yield cycle
+        # The Hopf curve may run along one of the axes.
+        starts = [self._at_rest(model, rectangle, axis) for axis in (0, 1)]
+        for share, rest in itertools.product(_SMALLER ** np.arange(_TRIES), filter(None, starts)):
+            wave = np.append(rest.orbit.point.tangent, [0, 0]) * _AMPLITUDE
+            trial = rest.shifted(wave)
+            size = trial and np.linalg.norm(by_state(trial.traits / trial.units)[SPREAD])
+            # A state that swings about 0 has only a guess for its unit, which so shrinks too.
+            frame, mesh = rest.problem.frame, rest.problem.mesh
+            guessed = ~frame.equations.coordinates.logarithmic & (frame.units > 2 * abs(frame.rest))
+            frame = replace(frame, units=frame.units * np.where(guessed, share, 1))
+            orbit = Orbit(Collocation(frame, mesh, rest.orbit.profile), rest.orbit.point)
+            if size and (
+                cycle := replace(rest, orbit=orbit).shifted(wave * share * _AMPLITUDE / size)
+            ):
+                yield cycle
+
+    def _at_rest(self, model: Model, rectangle: Rectangle, axis: int) -> PlaneCycle | None:
+        """The equilibrium as a cycle, with the wave as the tangent of its orbit."""
+        place, state = self.traits[PLACE], by_state(self.traits)[MEAN]
+        other, fixed = rectangle.ranges[1 - axis], float(place[1 - axis])
+        varied = replace(rectangle.ranges[axis], base=other.values(fixed))
+        hopf = CycleSummary(place[axis], 2 * np.pi / self.omega, state, np.stack([state, state]))
+        start = from_hopf(with_value(model, other.index, fixed), varied, hopf)
+        return start and PlaneCycle(rectangle, axis, start, fixed, self.angle)
 
     def first_nodes(self, cycle: PlaneCycle, budget: CurveBudget) -> list[CurveNode] | None:
         """This end, and the point of its curve that has the amplitude of a small cycle."""

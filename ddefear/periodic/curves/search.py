@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -96,7 +97,7 @@ class CycleCurveSearch:
                 place = self.rectangle.where(line.place(point.value))
                 self.doubt(f"The {point.kind} of cycles at {place} could not be found again.")
             elif (seed := seed_at(point.kind, cycle)) is None:
-                self._unfollowed.append(cycle.place)
+                self._unfollowed.append(cycle.traits)
             elif not self._start(seed, np.eye(2)[axis]):
                 self._unstarted.append((seed.kind, seed.cycle.traits))
         for seed in line.loops():
@@ -108,10 +109,11 @@ class CycleCurveSearch:
         any(self._start(seed, along) for seed in seeds_at_limit(cycle))
 
     def remarks(self) -> list[str]:
+        others = (traits for traits in self._unfollowed if not self._has("cycle-fold", traits))
         return [
             "Not followed: branch points of cycles at which no absent species invades, as at "
-            f"{self.rectangle.where(place)}."
-            for place in self._unfollowed[:1]
+            f"{self.rectangle.where(traits)}."
+            for traits in itertools.islice(others, 1)
         ]
 
     def _has_edge_by(self, place: Array) -> bool:
