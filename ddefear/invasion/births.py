@@ -45,7 +45,15 @@ class Births:
     """
 
     def __init__(self, model: Model, name: str) -> None:
-        self.original, self.model = model, with_share(model, name)
+        self.original = model
+        try:
+            self._find(name, in_parts=False)
+        except ModelError:  # The equations may have the terms of a sum, and not the sum itself.
+            self._find(name, in_parts=True)
+
+    def _find(self, name: str, in_parts: bool) -> None:
+        model, self._in_parts = self.original, in_parts
+        self.model = with_share(model, name, 1.0, in_parts)
         self.name = spelling(model, name)
         if is_autonomous(model):
             self.model = without_time(self.model)
@@ -55,7 +63,10 @@ class Births:
         causes = _causes(self.system)
         users = [v for v, parts in enumerate(causes) if self.share in _symbols(parts)]
         if not users:
-            raise self.refusal("no equation uses it. Write its name where the equations have it")
+            raise self.refusal(
+                "no equation uses it. Write its name where the equations have it, or make it a "
+                "sum of names that they have"
+            )
         self.parents = self._variables([self.flow])
         if not self.parents:
             raise self.refusal(
@@ -90,7 +101,7 @@ class Births:
         return values
 
     def with_share(self, share: float) -> Model:
-        return with_share(self.original, self.name, share)
+        return with_share(self.original, self.name, share, self._in_parts)
 
     def _at_rest(self, states: Array, times: Array = _ANY_TIME) -> Array:
         return self.system.derived(_at_rest)(states, self.values(1.0), times)

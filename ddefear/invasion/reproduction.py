@@ -99,11 +99,12 @@ def _numbers(named: Births, residents: RestingResidents | SeasonalResidents) -> 
 
 def _never_zero(births: Births, kind: str, any_found: bool, notes: list[str]) -> ModelError:
     if not any_found:
-        message = f"there is no R0, since no {kind} was found at which '{births.name}' could be 0."
-    else:
-        message = (
-            f"'{births.name}' is not 0 at any {kind} that was found, so nobody is absent. It must "
-            "be the whole flow, which stops when the population is gone, and not a rate per head. "
-            "With immigration, or where the equations are 0/0 at extinction, there is no R0."
-        )
-    return ModelError(" ".join([message, *notes]))
+        finding = f"there is no R0, since no {kind} was found at which '{births.name}' could be 0."
+        return ModelError(" ".join([finding, *notes]))
+    finding = f"'{births.name}' is not 0 at any {kind} that was found, so nobody is absent."
+    advice = (
+        f"'{births.name}' must be the whole flow, which stops when the population is gone, and "
+        "not a rate per head. With immigration, or where the equations are 0/0 at extinction, "
+        "there is no R0."
+    )
+    return ModelError(" ".join([finding, *notes, advice]))

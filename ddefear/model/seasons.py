@@ -106,7 +106,9 @@ def _timeless(system: System) -> System:
 
     names = ("delays", "arguments", "rates", "memories", "habitat", "requirements")
     parts = {name: frozen(getattr(system, name)) for name in names}
-    return dataclasses.replace(system, **parts, events=(), _derived={})
+    return dataclasses.replace(
+        system, **parts, events=(), ignored_events=system.events, _derived={}
+    )
 
 
 def season_of(model: Model, varying: Collection[str] = ()) -> Expr:

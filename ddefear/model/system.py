@@ -106,6 +106,7 @@ class System:
     requirements: tuple[Requirement, ...] = ()
     events: tuple[Event, ...] = ()
     named_ranges: tuple[NamedRange, ...] = ()
+    ignored_events: tuple[Event, ...] = ()  # those that were taken out for an analysis
     _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     def derived(self, build: Callable[..., T], *args: Hashable) -> T:

@@ -262,3 +262,20 @@ def test_residents_that_cycle_are_pointed_out():
 def test_what_is_no_birth_term_is_refused_with_the_reason(text, name, message):
     with pytest.raises(dde.ModelError, match=message):
         dde.reproduction(read(text), name)
+
+
+@pytest.mark.parametrize("counted", ["", "; C' = cases - C"])
+def test_a_sum_of_named_flows_gives_the_next_generation_number(counted):
+    model = read(
+        "b1 = 0.5, b2 = 0.1; c1 = b1*(1 - I1)*I1; c2 = b2*(1 - I2)*I2; cases = c1 + c2;"
+        f"I1' = c1 - 0.3*I1 + 0.3*I2; I2' = c2 - 0.5*I2 + 0.1*I1{counted}"
+    )
+    generation = np.diag([0.5, 0.1]) @ np.linalg.inv([[0.3, -0.3], [-0.1, 0.5]])
+    (found,) = dde.reproduction(model, "cases")
+    assert found.value == pytest.approx(np.linalg.eigvals(generation).max())
+
+
+def test_a_sum_whose_terms_hold_each_other_is_not_taken_apart():
+    model = read("c1 = x; c2 = 2*c1; cases = c1 + c2; x' = c1 + c2 - x - x^2")
+    with pytest.raises(dde.ModelError, match="no equation uses it"):
+        dde.reproduction(model, "cases")

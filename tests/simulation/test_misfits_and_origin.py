@@ -62,3 +62,10 @@ def test_an_event_may_bring_it_back_so_the_run_stops():
     text = "x' = -x*x/(x + y) - x; y' = -y; x(0) = 1, y(0) = 1; at 900: x = x + 1"
     with pytest.raises(dde.NumericalError, match=r"has died out.*cannot be followed"):
         dde.simulate(model(text), 1000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_stage_fits_a_past_without_inflow():
+    text = "S' = I(t-4) - 2*S*I; I' = 2*S*I - I; R' = I - I(t-4)"
+    run = dde.simulate(model(f"{text}; S(0) = 0.99, I(0) = 0.01*heaviside(t), R(0) = 0"), 100)
+    assert run["S"] + run["I"] + run["R"] == pytest.approx(1)

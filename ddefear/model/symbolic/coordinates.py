@@ -7,7 +7,6 @@ No step in z can push x over an end.
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,12 +28,12 @@ class Coordinates:
     low: Array
     high: Array
 
-    @functools.cached_property
+    @property
     def finite_ends(self) -> Array:
         """0 for a variable's own coordinate, 1 for a logarithm and 2 for a logit."""
         return np.isfinite(self.low).astype(float) + np.isfinite(self.high)
 
-    @functools.cached_property
+    @property
     def logarithmic(self) -> Array:
         return self.finite_ends > 0
 

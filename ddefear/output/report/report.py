@@ -23,6 +23,7 @@ from ...stability.switches.records import stretch
 from ...stability.switches.results import Switches
 from ...stability.switches.switches import switches
 from ...steady.parameter_range import Bounds, ParameterRange, range_of
+from ...steady.totals.closed import cautions_on_totals
 from ..files import Target
 from . import driven, persistence, seasonal, sections, trials
 from .blocks import Alert, Block
@@ -182,7 +183,7 @@ def _find_switches(draft: _Draft, model: Model, parameter_range: ParameterRange)
     answer = "The switches could not be found."
     if found is not None:
         _analyse(draft, found)
-        answer = switch_table.answer(found)
+        answer = "\n".join([switch_table.answer(found), *cautions_on_totals(found._closed)])
     return _Head("Stability", "Stability switches in", answer, found is not None and found.verified)
 
 

@@ -79,7 +79,7 @@ def trial(found: Switches, interval: Interval) -> Trial:
         # At another value of a conserved total, the run would tend to another equilibrium.
         start = levelled(system_of(found._closed), state + disturbance * shifts, values_of(model))
         with warnings.catch_warnings():  # A start that does not quite fit is the disturbance.
-            warnings.filterwarnings("ignore", misfits.LEAD, RuntimeWarning)
+            warnings.filterwarnings("ignore", f".*{misfits.LEAD}s? of", RuntimeWarning)
             run = simulate(model, until, _history(model, state, start - state, wave))
         fields = zip(model.states, state, sizes, strict=True)
         gaps = np.array([abs(run[x] - rest) / size for x, rest, size in fields])

@@ -17,6 +17,7 @@ from .step import CycleSegment, trusted
 _REAL = 1e-5  # the imaginary part that error can give a double real multiplier
 _ON_CIRCLE = 1e-2  # a located multiplier that is farther from the circle jumped over it
 _HALVINGS = 6
+_HALVINGS_TO_PART = 20  # where a multiplier has passed both 1 and -1, as beside a sharp fold
 # How a single event changes the numbers outside the circle: real and positive, real and negative,
 # and complex. In the last two, a pair meets on the real axis.
 _SINGLE = {(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 2), (2, 0, -2), (0, 2, -2)}
@@ -65,7 +66,7 @@ def events(
         return
     if (
         (turn is not None or not single)
-        and depth < _HALVINGS
+        and depth < (_HALVINGS_TO_PART if change[0] % 2 and change[1] % 2 else _HALVINGS)
         and not (low[1].lost and high[1].lost)
     ):
         fraction = (low[0] + high[0]) / 2
@@ -81,7 +82,7 @@ def events(
         # With no multiplier passing 1, the branch turns on another one, as in a pitchfork.
         clear = _clear_of_one(low[1]) and _clear_of_one(high[1])
         if np.abs(turn.orbit.spectrum.others - 1).min(initial=1) < _ON_CIRCLE:
-            yield replace(turn, kind="branch-point" if clear else "fold")
+            yield replace(turn, kind="branch-point" if clear and not change[0] % 2 else "fold")
     elif turn is not None:
         at_one = (event for event in found if event.kind == "branch-point")
         found.remove(min(at_one, key=lambda event: abs(event.fraction - turn.fraction)))

@@ -127,7 +127,10 @@ class Misfits:
         ages, weights = gauss_rule(edges)
         nodes, shares = gauss_rule(np.c_[np.r_[0, ages[:-1]], ages])
         deaths = np.cumsum((shares * flows(nodes)[..., 1]).sum(axis=1))
-        return float(weights @ (flows(ages)[:, 0] * np.exp(-deaths))), float(deaths[-1])
+        total = float(weights @ (flows(ages)[:, 0] * np.exp(-deaths)))
+        # A step at t = 0 leaves a sliver of the present inflow in the past.
+        sliver = ROUNDING * duration * abs(flows(np.zeros(1))[0, 0])
+        return 0.0 if abs(total) < sliver else total, float(deaths[-1])
 
     def _beyond(self, tolerance: float) -> list[int]:
         return [

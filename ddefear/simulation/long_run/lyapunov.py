@@ -17,9 +17,11 @@ import numpy as np
 from ... import limits, progress
 from ...errors import Error, ModelError
 from ...model.model import Model, system_of, values_of
+from ...model.seasons import is_autonomous
 from ...numerics.arrays import Array
 from ...numerics.spline import Spline
 from ...results import Result, Section, Table, number
+from ...steady.totals.laws import conserved
 from ..arguments import end_time, require_uniform
 from ..engine.choice import ADVICE
 from ..engine.compiled import CompiledLoop
@@ -60,20 +62,34 @@ class Lyapunov(Result):
     _model: Model
     _times: Array  # from the end of the transient
     _estimates: Array  # the exponents as known by each of those times, a row each
+    _totals: int = 0  # conserved ones, each of which has an exponent 0
+    _regular: Array | None = None  # whether each exponent has converged as on a cycle or a torus
 
     def _table(self) -> Table:
         rows = zip(self.exponents.tolist(), self.errors.tolist(), strict=True)
         return Table(["exponent", "error"], list(rows))
 
+    def _verdict(self) -> str:
+        signs = np.sign(self.exponents) * (np.abs(self.exponents) > 3 * self.errors)
+        if positive := int((signs > 0).sum()):
+            are = "s are" if positive > 1 else " is"
+            return f"{positive} exponent{are} positive, so nearby runs draw apart."
+        of_totals = np.flatnonzero(signs == 0)[: self._totals]
+        own, lead = np.delete(np.arange(len(signs)), of_totals), ""
+        if len(of_totals):
+            lead = "Each conserved total has an exponent 0, whatever the run does.\n"
+        if not len(own):
+            return f"{lead}Ask for {self._totals + 1} exponents to see the largest of the others."
+        other = "other " * bool(lead)
+        if signs[own[0]] < 0:
+            return f"{lead}All {other}exponents are negative, so nearby runs draw together."
+        verdict = f"{lead}The largest {other}exponent is zero within its error"
+        if self._regular is not None and not self._regular[own[0]]:
+            return f"{verdict}, but has not settled. Run for longer to tell its sign."
+        return f"{verdict}, as on a {'cycle or a ' * is_autonomous(self._model)}torus."
+
     def _sections(self) -> list[Section]:
-        positive = int((self.exponents > 3 * self.errors).sum())
-        if positive:
-            verdict = f"{positive} exponent{'s are' if positive > 1 else ' is'} positive"
-            verdict += ", so nearby runs draw apart."
-        elif self.exponents[0] < -3 * self.errors[0]:
-            verdict = "All exponents are negative, so nearby runs draw together."
-        else:
-            verdict = "The largest exponent is zero within its error, as on a cycle or a torus."
+        verdict = self._verdict()
         pairs = zip(self.exponents, self.errors, strict=True)
         rows = [[number(value, 6), f"{error:.2g}"] for value, error in pairs]
         return [
@@ -133,10 +149,15 @@ def lyapunov(model: Model, until: float, count: int = 1, history: Any = None) ->
     regular = scatter < _REGULAR * errors
     exponents = np.where(regular, tapered, estimates[-1])
     errors = np.where(regular, scatter, errors) + _INTEGRATION_ERROR * np.abs(exponents)
-    errors += _STEP_ERROR * run.loop.trials / (end - start)
+    errors += (allowance := _STEP_ERROR * run.loop.trials / (end - start))
     _require_visible(run, exponents)
     order = np.argsort(-exponents)
-    return Lyapunov(exponents[order], errors[order], model, marks[1:], estimates[:, order])
+    totals = len(conserved(system_of(model), values_of(model)[None])[0])
+    settled_well = regular | (errors < 2 * allowance)
+    return Lyapunov(
+        exponents[order], errors[order], model, marks[1:], estimates[:, order], totals,
+        settled_well[order],
+    )  # fmt: skip
 
 
 def _require_visible(run: Run, exponents: Array) -> None:

@@ -141,7 +141,9 @@ def _in_words(system: System, fate: _Fate) -> str:
         parts.append(f"{who(system.states, np.array(fate.dying))} {verb} out")
     if any(fate.at_risk):
         names = listed(np.array(system.states)[list(fate.at_risk)].tolist())
-        parts.append(f"{names} can die out, depending on the start")
+        parts.append(
+            f"{names} can {'each ' * (sum(fate.at_risk) > 1)}die out, depending on the start"
+        )
     return ", and ".join(parts)
 
 

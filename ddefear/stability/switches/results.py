@@ -96,10 +96,15 @@ def _answer(result: Switches, branch: Branch, intervals: list[Interval]) -> str:
     if unknown := [stretch(parameter_range, *run) for run in _runs(intervals, None)]:
         text += f", with no verdict for {enumeration(unknown)}"
     if windows:
-        listed = enumeration([stretch(parameter_range, *window) for window in windows])
-        text += f".\nHopf window{'s' * (len(windows) > 1)}: {listed}"
-        if windows[0][0] == parameter_range.start or windows[-1][1] == parameter_range.end:
-            text += ", still open where the range ends"
+        parts = [stretch(parameter_range, *window) for window in windows]
+        is_open = [a == parameter_range.start or b == parameter_range.end for a, b in windows]
+        if not all(is_open):
+            parts = [
+                f"{p} (open where the range ends)" if o else p
+                for p, o in zip(parts, is_open, strict=True)
+            ]
+        text += f".\nHopf window{'s' * (len(windows) > 1)}: {enumeration(parts)}"
+        text += ", still open where the range ends" * all(is_open)
     return text + "."
 
 

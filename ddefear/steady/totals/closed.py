@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import symengine as se
 
+from ...model.events import Event
 from ...model.model import Model, history_of, system_of, values_of
 from ...model.seasons import without_time
 from ...model.symbolic.functions import VectorFunction
 from ...model.symbolic.operations import ZERO, Expr
-from ...model.system import System
+from ...model.system import TIME, System
 from ...numerics.arrays import Array
-from ...numerics.tolerances import ROUNDING, RUNAWAY
+from ...numerics.tolerances import ROUNDING, RUNAWAY, SOLVED
 from ...results import number
 from ..equations import FREE, LOWER, RestEquations, magnitude
 from ..faces import Faces
@@ -34,11 +35,15 @@ _LONGEST_VALUE = 60  # characters of a total's value that is written out in the 
 
 
 class ClosedModel(Model):
-    """The `typed` model, with a Balance for each total. `notes` tell of them, and of any others."""
+    """The `typed` model, with a Balance for each total. `notes` tell of them, and of any others.
+
+    The `cautions` are those notes that say why a total may not be the one that was meant.
+    """
 
     typed: Model
     ranges: tuple[ParameterRange, ...]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return closed, (self.typed, *self.ranges)
@@ -69,6 +74,10 @@ def notes_on_totals(model: Model) -> tuple[str, ...]:
     return model.notes if isinstance(model, ClosedModel) else ()
 
 
+def cautions_on_totals(model: Model) -> tuple[str, ...]:
+    return model.cautions if isinstance(model, ClosedModel) else ()
+
+
 def closed(model: Model, *ranges: ParameterRange) -> Model:
     """The model with the totals that hold throughout these ranges; itself if there are none.
 
@@ -85,7 +94,7 @@ def closed(model: Model, *ranges: ParameterRange) -> Model:
     extension = Extension(typed, flows.readings)
     terms = [_terms(typed, total, extension) for total in totals]
     system = extension.system()
-    start, found, notes = Start(system, typed, history_of(model)), [], []
+    start, found, notes, cautions = Start(system, typed, history_of(model)), [], [], []
     for total, own in zip(totals, terms, strict=True):
         text = written_sum(system, own.values())
         try:
@@ -101,12 +110,9 @@ def closed(model: Model, *ranges: ParameterRange) -> Model:
             _balance(typed, frozen, total, own, text, value, values[0], tuple(start.called))
         )
         notes.append(_note(typed, found[-1], values_of(model), ranges))
-        if value != 0 and _is_a_stage(total):
-            name = typed.states[total.pivot]
-            notes[-1] += (
-                f" So {name} is really a stage, and {name}(0) does not fit the history, or this "
-                "would be 0. A run's warning gives the value that fits."
-            )
+        if doubts := list(_doubts(typed, total, value, values)):
+            notes[-1] = " ".join([notes[-1], *doubts])
+            cautions.append(notes[-1])
     if found:
         # Shared by all values that have these totals, so that it is compiled once.
         known = typed.derived(_closed_systems)
@@ -123,6 +129,7 @@ def closed(model: Model, *ranges: ParameterRange) -> Model:
         typed=model,
         ranges=ranges,
         notes=tuple(notes),
+        cautions=tuple(cautions),
     )
     return other
 
@@ -173,6 +180,33 @@ def _with_pivots(system: System, sums: list[Sum], values: Array) -> Iterator[_To
         unit = shares[usable[0]]
         shares = {key: share.over(unit).shortened() for key, share in shares.items()}
         yield _Total(shares, pivot, [] if fed[pivot] else usable)
+
+
+def _doubts(system: System, total: _Total, value: Expr, values: Array) -> Iterator[str]:
+    """Why the value from the history may not be the one that was meant."""
+    if value != 0 and _is_a_stage(total):
+        name = system.states[total.pivot]
+        yield (
+            f"So {name} is really a stage, and {name}(0) does not fit the history, or this would "
+            "be 0. A run's warning gives the value that fits."
+        )
+    for event in (*system.events, *system.ignored_events):
+        if not event.repeats and _changes(system, event, total.shares, values):
+            yield (
+                f"The event in line {event.place.line} changes this total and is not counted, so "
+                "a run ends elsewhere. For the state after it, put the new total into the history."
+            )
+
+
+def _changes(system: System, event: Event, shares: Sum, values: Array) -> bool:
+    symbols, own = system.state_symbols, members(shares)
+    after = {**event.changes, **{i: factor * symbols[i] for i, factor in event.factors.items()}}
+    gains = [
+        shares[i].formula * (system.at_rest(after.get(i, symbols[i])) - symbols[i]) for i in own
+    ]
+    gain = VectorFunction([symbols, system.parameter_symbols, [TIME]], gains)
+    found = gain(probes(system, values[0], len(values)), values, np.ones(1))
+    return bool((np.abs(found.sum(axis=1)) > SOLVED * np.abs(found).sum(axis=1)).any())
 
 
 def _is_a_stage(total: _Total) -> bool:

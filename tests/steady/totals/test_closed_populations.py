@@ -201,3 +201,18 @@ def test_the_report_has_no_zero_root_and_its_runs_keep_the_total():
     np.testing.assert_allclose(*general.numbers().values(), [1, 2])
     trial = trials.trial(found, found.intervals[0])
     assert trial.agrees and trial.run["S"] + trial.run["I"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("event", "changes"), [("S = S + 2", True), ("S = S/2, I = I + S/2", False)]
+)
+def test_an_event_that_changes_a_total_is_pointed_out(event, changes):
+    stocked = model(f"{SIS}; S(0) = 0.9, I(0) = 0.1; at 5: {event}")
+    for found in (dde.equilibria(stocked), dde.switches(stocked, "b", (1.5, 3))):
+        assert ("changes this total" in str(found)) == changes
+
+
+def test_the_exponent_of_a_total_is_not_taken_for_a_cycle():
+    closed_sis = model(f"{SIS}; S(0) = 0.9, I(0) = 0.1")
+    assert "Ask for 2 exponents" in str(dde.lyapunov(closed_sis, 200))
+    assert "All other exponents are negative" in str(dde.lyapunov(closed_sis, 200, count=2))
