@@ -141,9 +141,8 @@ def _in_words(system: System, fate: _Fate) -> str:
         parts.append(f"{who(system.states, np.array(fate.dying))} {verb} out")
     if any(fate.at_risk):
         names = listed(np.array(system.states)[list(fate.at_risk)].tolist())
-        parts.append(
-            f"{names} can {'each ' * (sum(fate.at_risk) > 1)}die out, depending on the start"
-        )
+        each = "each " if sum(fate.at_risk) > 1 else ""
+        parts.append(f"{names} can {each}die out, depending on the start")
     return ", and ".join(parts)
 
 
