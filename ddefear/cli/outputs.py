@@ -88,7 +88,8 @@ def _envelope(command: Namespace, model: Model, warnings: list[str]) -> dict[str
         "scheduler",
     )
     apart += _DESTINATIONS
-    options = {k: v for k, v in vars(command).items() if k not in apart and v is not None}
+    given = {k: v for k, v in vars(command).items() if v is not None and v is not False}
+    options = {k: v for k, v in given.items() if k not in apart}
     options |= {key: dict(options[key]) for key in ("set", "history", "input") if key in options}
     if "vary" in options:
         options["vary"] = {one.name: [v for v in one[1:] if v is not None] for one in command.vary}

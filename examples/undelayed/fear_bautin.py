@@ -1,4 +1,7 @@
-"""Where the Hopf point in k turns from super- to subcritical (Wang 2016, Figs 3.4, 3.8-3.12)."""
+"""Where the Hopf point in k turns from super- to subcritical (Wang 2016, Figs 3.4, 3.8-3.12).
+
+On the subcritical side, a stable cycle coexists with the stable equilibrium.
+"""
 
 import sys
 from pathlib import Path
@@ -46,3 +49,9 @@ for preset, projection, name, span, values in CASES[:1] if QUICK else CASES:
     for other, bounds in [] if QUICK else [(name, span), ("r0", (0.011, 0.5))]:
         chart = dde.chart(model, "k", (0, 50), other, bounds)
         dde.plot(chart).savefig(f"figures/fear_bautin-{projection}-{other}.png")
+
+# A curve of folds of cycles leaves the Bautin point. Up to the Hopf curve, the start decides.
+model = dde.load("fear", preset="fig3.7")
+chart = dde.chart(model, "k", (20, 70), "r0", (0.06, 0.14), cycles=True)
+print(f"\n{chart}")
+dde.plot(chart).savefig("figures/fear_bautin-bistable.png")

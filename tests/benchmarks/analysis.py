@@ -159,6 +159,15 @@ def wang_rows(base):
     took, result = timed(lambda: dde.chart(model, "tau", (0, 0.2), "k", (1, 60)), 3)
     error = abs(result.curves[0].values["k"].min() - 11.5514025772)
     yield row("chart, fig4.4", took, "the scan", base, "at most 5", error)
+    model = dde.load("mackey-glass")
+    took, result = timed(
+        lambda: dde.chart(model, "beta", (1.5, 3.2), "tau", (0, 2), cycles=True), 1
+    )
+    first = min(result.curves[1:], key=lambda curve: curve.period.min()).values
+    order = np.argsort(first["beta"])
+    found = np.interp([1.75, 2.25, 3], first["beta"][order], first["tau"][order])
+    error = np.abs(found - [1.48158254, 1.29107399, 1.45718544]).max()  # DDE-BifTool's
+    yield row("chart with cycles, Mackey-Glass", took, "30 s", 30.0, "at most 1", error)
 
 
 def afresh(model):

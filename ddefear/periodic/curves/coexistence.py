@@ -25,7 +25,7 @@ from .search import CycleCurveSearch
 
 PROBES = 10  # along each side
 _NEIGHBOURS = 1.5 * PIXELS / PROBES  # pixels: the farthest that a cycle is carried within a region
-_CROSSINGS = 2  # tries to carry one kind of cycle from one region into another
+_TRIES = 2  # to carry one kind of cycle from one region into another, or to a probe within one
 _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
 _FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
 _LEAST_SHARE = 1 / 30  # of the way, for one step; a cycle that needs less ends there
@@ -73,6 +73,7 @@ class StableCycles:
         pixels = np.vstack([grid[regions.is_clear(grid)], regions.centres])
         self.probes = [self._site(one) for one in np.unique(pixels, axis=0) if wanted[tuple(one)]]
         self._queue: list[tuple[bool, float, int, Site, Site]] = []
+        self._entrances: list[Site] = []
         self._order = itertools.count()
         self._crossed: collections.Counter[Hashable] = collections.Counter()
         for site in self._sources(marks) if self.probes else ():
@@ -126,24 +127,33 @@ class StableCycles:
 
     def _carry(self, site: Site, probe: Site) -> None:
         within = site.region == probe.region and len(self._between(site, probe)) == 1
-        if len(probe.cycles) >= self._enough:
-            return
-        for cycle in list(site.cycles):
+        for cycle in list(site.cycles) if len(probe.cycles) < self._enough else ():
             kind = _kind(cycle)
             crossing = site.region, probe.region, kind
             # A fold's cycle may well be a second one of its kind.
             if probe.count(kind) >= site.count(kind) + (not site.region):
                 continue
-            if len(probe.missed) >= _CROSSINGS if within else self._crossed[crossing] >= _CROSSINGS:
+            if (len(probe.missed) if within else self._crossed[crossing]) >= _TRIES:
                 continue
             self._crossed[crossing] += not within
             self._search.budget.advance(1)
-            found, arrived = _carried(cycle, self._regions.places(probe.pixel), self._search.budget)
+            goal = probe if within else self._entrance(site, probe)
+            found, arrived = _carried(cycle, self._regions.places(goal.pixel), self._search.budget)
             if not arrived:
                 probe.missed += [(site, cycle)] * within
-            elif not any(_same(found, other) for other in probe.cycles):
-                probe.cycles.append(found)
-                self._offer(probe)
+            elif not any(_same(found, other) for other in goal.cycles):
+                goal.cycles.append(found)
+                self._entrances += [goal] * (goal is not probe)
+                self._offer(goal)
+
+    def _entrance(self, site: Site, probe: Site) -> Site:
+        """The place just inside a probe's region. A cycle may get that far, and not to the probe."""
+        regions = self._regions
+        way = regions.along(regions.places(np.array([site.pixel, probe.pixel])))
+        inside = (regions.labels[tuple(way.T)] == probe.region) & regions.is_clear(way)
+        entered = np.flatnonzero(inside[1:] & ~inside[:-1]) + 1
+        first = way[entered[-1]] if len(entered) else probe.pixel
+        return probe if (first == probe.pixel).all() else self._site(first)
 
     def unexplained(self) -> Iterator[tuple[PlaneCycle, Array]]:
         """Stable cycles, each with a place in its region that has none of its kind."""
@@ -154,10 +164,11 @@ class StableCycles:
 
     def shading(self, verdict: Callable[[list[PlaneCycle]], int]) -> Array:
         """A number for each pixel's stable cycles. A probe that was never tried tells nothing."""
-        told = [(probe, verdict(probe.cycles)) for probe in self.probes]
-        told = [(probe, yes) for probe, yes in told if yes or probe.missed]
+        # What else is stable at an entrance is not known, so it only counts if one is enough.
+        sites = self.probes + self._entrances * (self._enough == 1)
+        told = [(site, verdict(site.cycles)) for site in sites if site.cycles or site.missed]
         pixels = np.array([probe.pixel for probe, _ in told], dtype=int).reshape(-1, 2)
-        shades = self._regions.shaded(pixels, np.array([yes for _, yes in told], dtype=int))
+        shades = self._regions.shaded(pixels, np.array([number for _, number in told], dtype=int))
         return np.asarray(shades * self._wanted)
 
 

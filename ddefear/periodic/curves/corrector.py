@@ -23,6 +23,7 @@ _LONGEST = 1.0  # a longer step of Newton's method leads to another cycle, if to
 _DIFFERENCE = 1e-4  # of a unit; long, since a weight has fewer digits than a float
 # In unknowns, each counted once for each step of Newton's method. Some 20,000 take a second.
 _WHOLE = 4e6
+_RESERVE = 0.15  # of that: a curve's share of less would only give a stump
 _OVERHEAD = 200  # of one step, however small its cycle
 _WITH_WEIGHT = 150  # nodes at which a sum over the cohorts doubles the work
 
@@ -38,6 +39,11 @@ class CurveBudget:
         self.spent += _OVERHEAD + len(cycle.y) * (
             1 + weights * cycle.problem.mesh.size / _WITH_WEIGHT
         )
+
+    @property
+    def used_up(self) -> bool:
+        """Whether too little is left for another curve."""
+        return self.spent > (1 - _RESERVE) * _WHOLE
 
     def share(self, fraction: float) -> Callable[[], bool]:
         """A test of whether a task that starts now has used up its share of what is left."""

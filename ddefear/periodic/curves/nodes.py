@@ -97,7 +97,7 @@ def finished(
     if after and best.slope @ (after.heading / after.units) < 0:
         length = -length
     best = replace(best, tangent=best.tangent / length, slope=best.slope / length)
-    growth = _growth(cycle, best.condition)
+    growth = other_growth(cycle, best.condition)
     return CurveNode(
         cycle.traits, best.slope, cycle.units, growth, best, tolerance, error, unchecked
     )
@@ -117,7 +117,8 @@ def _on_own_mesh(
     return found
 
 
-def _growth(cycle: PlaneCycle, condition: CycleCondition) -> float:
+def other_growth(cycle: PlaneCycle, condition: CycleCondition) -> float:
+    """The logarithm of the largest multiplier that is not critical."""
     others = cycle.multipliers
     for critical in condition.critical(cycle)[: len(others)]:
         others = np.delete(others, np.abs(others - critical).argmin())

@@ -14,6 +14,7 @@ from ...stability.chart.special import SpecialPoint
 from .corrector import CurveBudget
 from .dense import POORLY_JOINED, doubts, fill_in, passing, sampled
 from .hopf_ends import HopfEnd, hopf_ends
+from .nodes import other_growth
 from .plane import PLACE, PlaneCycle, Rectangle
 from .seeds import CurveSeed, CycleLine, seed_at, seeds_at_limit
 from .walk import CurveWalk, CycleCurve
@@ -40,7 +41,10 @@ class CycleCurveSearch:
         self._doubts: list[str] = []
         self._unfollowed: list[Array] = []
         self._ends: list[HopfEnd] = []
+        self._seeds: list[CurveSeed] = []
+        # The kinds and traits of the seeds that did not converge, and of those that got no turn.
         self._unstarted: list[tuple[str, Array]] = []
+        self._left_over: list[tuple[str, Array]] = []
 
     def doubt(self, note: str) -> None:
         self._doubts.append(note)
@@ -48,6 +52,11 @@ class CycleCurveSearch:
     def doubts(self) -> list[str]:
         """Why curves may be missing. A later seed may have mended what an earlier one lost."""
         found, where = list(self._doubts), self.rectangle.where
+        if left := [traits for kind, traits in self._left_over if not self._has(kind, traits)]:
+            found.append(
+                f"The work was used up before the curves through {len(left)} more points were "
+                f"followed, such as {where(left[0])}. Narrow the ranges."
+            )
         for kind, traits in self._unstarted:
             if not self._has(kind, traits):
                 found.append(f"No {kind} curve could be started from {where(traits)}.")
@@ -77,15 +86,16 @@ class CycleCurveSearch:
             spent, tried = self.budget.share(_SHARE), False
             for cycle in end.small_cycles(closed, self.rectangle):
                 tried = True
-                if nodes := None if spent() else end.first_nodes(cycle, self.budget):
+                if nodes := None if self.budget.used_up else end.first_nodes(cycle, self.budget):
                     if not self._has(end.kind, nodes[-1].traits):
                         self._follow(CycleCurve(end.kind, nodes, ["hopf", ""]), spent)
                     break
             else:
-                self._unstarted += [(end.kind, end.traits)] * tried
+                if tried:
+                    self._fail(end.kind, end.traits)
 
     def search(self, axis: int, fixed: float, matters: Callable[[Array], bool]) -> None:
-        """Follow the cycles along a line. A homoclinic loop is followed where it `matters`."""
+        """Take seeds from the cycles along a line. A homoclinic loop is one where it `matters`."""
         line = CycleLine(self.model, self.rectangle, axis, fixed)
         self.lines.append(line)
         self.budget.advance(1)
@@ -98,11 +108,20 @@ class CycleCurveSearch:
                 self.doubt(f"The {point.kind} of cycles at {place} could not be found again.")
             elif (seed := seed_at(point.kind, cycle)) is None:
                 self._unfollowed.append(cycle.traits)
-            elif not self._start(seed, np.eye(2)[axis]):
-                self._unstarted.append((seed.kind, seed.cycle.traits))
-        for seed in line.loops():
-            if matters(seed.cycle.place):
-                self._start(seed, np.eye(2)[axis])
+            else:
+                self._seeds.append(seed)
+        self._seeds += [seed for seed in line.loops() if matters(seed.cycle.place)]
+
+    def follow_seeds(self, bordering: bool) -> None:
+        """Those of the lines whose cycles are stable on one side, or the others; simplest first."""
+        for seed in sorted(self._seeds, key=lambda one: one.cycle.orbit.period):
+            if (other_growth(seed.cycle, seed.condition) < 0) == bordering:
+                started = self._start(seed, np.eye(2)[seed.cycle.axis])
+                if not started and seed.kind != "edge":
+                    self._fail(seed.kind, seed.cycle.traits)
+
+    def _fail(self, kind: str, traits: Array) -> None:
+        (self._left_over if self.budget.used_up else self._unstarted).append((kind, traits))
 
     def explain(self, cycle: PlaneCycle, along: Array) -> None:
         """Follow the curve on which a cycle ends, or turns unstable, as it moves `along`."""
@@ -129,7 +148,7 @@ class CycleCurveSearch:
         ):
             return True
         spent = self.budget.share(_SHARE)
-        node = None if spent() else seed.node(self.budget, along)
+        node = None if self.budget.used_up else seed.node(self.budget, along)
         if node and not self._has(seed.kind, node.traits):
             self._follow(CycleCurve(seed.kind, [node]), spent)
         return node is not None

@@ -29,6 +29,7 @@ from .seasonal import SeasonalPlaneCycle
 from .walk import CycleCurve
 
 _MOST_LINES = 12
+_WIDE = 0.15  # of a side: a Hopf curve that spans so much is crossed by a line along the other
 _ACROSS = 0.4814  # of a curve's extent: about its middle, which a symmetry may make special
 _ROUNDS, _MOST_ENDS = 4, 6  # of shading, and the stable cycles whose ends are sought after each
 _FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
@@ -108,6 +109,7 @@ def _searched(
     whole = PixelRegions(rectangle.ranges, [])
     for line in lines:
         search.search(*line, lambda place: bool(wanted[tuple(whole.pixels(place))]))
+    search.follow_seeds(bordering=True)
     for left in reversed(range(_ROUNDS)):
         own = [sampled(curve.nodes)[0][:, PLACE] for curve in search.curves]
         regions = PixelRegions(rectangle.ranges, outlines + own, _FEWEST_PIXELS)
@@ -124,18 +126,22 @@ def _searched(
         )
     if not stable.finished:
         search.doubt("The work was used up before the shading was complete. Narrow the ranges.")
+    search.follow_seeds(bordering=False)
     return stable
 
 
 def _lines(chart: Chart, ranges: Ranges) -> list[tuple[int, float]]:
-    """Those that every chart has, and one across each stable equilibrium's Hopf curve besides."""
+    """Those that every chart has, and more across the Hopf curves that bound stability."""
     lines = list(first_lines(ranges))
-    for curve in (one for one in chart.curves if one.kind == "hopf" and one.borders.any()):
+    for curve in (one for one in chart.curves if one.kind == "hopf"):
         places = np.array(list(curve.values.values()))
-        low, high = places.min(axis=1), places.max(axis=1)
-        if not any(low[1 - axis] < fixed < high[1 - axis] for axis, fixed in lines):
-            axis = int(((high - low) / [one.width for one in ranges]).argmin())
-            lines.append((axis, float(low[1 - axis] + _ACROSS * (high - low)[1 - axis])))
+        for stretch in (curve.borders, curve.borders & (curve.l1 > 0)):
+            if stretch.sum() > 1:
+                low, high = places[:, stretch].min(axis=1), places[:, stretch].max(axis=1)
+                extents = (high - low) / [one.width for one in ranges]
+                for other in np.flatnonzero(extents >= min(_WIDE, extents.max())).tolist():
+                    if not any(a != other and low[other] < at < high[other] for a, at in lines):
+                        lines.append((1 - other, float((low + _ACROSS * (high - low))[other])))
     return lines[:_MOST_LINES]
 
 
