@@ -147,7 +147,7 @@ class StableCycles:
                 self._offer(goal)
 
     def _entrance(self, site: Site, probe: Site) -> Site:
-        """The place just inside a probe's region. A cycle may get that far, and not to the probe."""
+        """The place just inside a probe's region, which may be as far as a cycle gets."""
         regions = self._regions
         way = regions.along(regions.places(np.array([site.pixel, probe.pixel])))
         inside = (regions.labels[tuple(way.T)] == probe.region) & regions.is_clear(way)

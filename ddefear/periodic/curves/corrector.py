@@ -17,7 +17,7 @@ from ..collocation.collocation import VALUE
 from .conditions import CycleCondition
 from .plane import ANGLE, OTHER, PLACE, PlaneCycle, difference
 
-ROUGH, EXACT = 2e-3, 2e-5  # Newton's last step; the error that remains is about its square
+ROUGH, EXACT = 2e-3, 5e-6  # Newton's last step; the error that remains is about its square
 _STEPS = 8
 _LONGEST = 1.0  # a longer step of Newton's method leads to another cycle, if to any
 _DIFFERENCE = 1e-4  # of a unit; long, since a weight has fewer digits than a float

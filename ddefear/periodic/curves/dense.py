@@ -1,10 +1,11 @@
 """A curve as so many points that a straight line between two of them is as good as either.
 
-They come from Hermite's polynomial through the solved points around each step.
+They come from a polynomial through the solved points around each step.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -16,12 +17,12 @@ from .nodes import CurveNode, finished
 from .plane import PERIOD_TRAIT
 
 _CHECKED = slice(0, PERIOD_TRAIT + 1)  # the parameters and the period
-# In their units: the most by which the farthest of four points may change the polynomial. The
-# error with that point is about a tenth of it.
-_SETTLED = 1e-6
+_WEIGHTS = np.array([1, 1, 0.1])  # their errors count so much, in their units
+_SETTLED = 2e-7  # the most that a polynomial should change without one of its nodes
 POORLY_JOINED = 1e-4  # a step with a larger such change is reported
-_SAGS = np.array([5e-8, 5e-8, 1e-6])  # the same for the straight line between two points
-_SHORTEST = 1e-3  # a shorter step holds a corner, and is a straight line
+_SAG = 4e-8  # of the straight line between two points
+_DEGREE = 7
+_SHORTEST = 1e-3  # a shorter step that stays in doubt holds a corner, and is a straight line
 _APART = 0.25  # of a step: a point that is nearer to the last would magnify their errors
 _ASKEW = 0.6  # the least cosine between a step and the curve at a point that is used for it
 SAME_CURVE = 2e-5  # in the traits' units: far above the error of a point
@@ -32,44 +33,63 @@ _MOST_POINTS = 600  # in one step
 _SAMPLES = np.linspace(0, 1, 17)
 
 
-def _polynomial(nodes: list[CurveNode], index: int) -> tuple[Array, float]:
-    """The traits over a share of one step's chord, and the doubt that is left about them."""
-    first, units = nodes[index], nodes[index].units
-    chord = nodes[index + 1].traits - first.traits
-    length = np.linalg.norm(chord / units)
-    row = chord / units**2 / length**2
-    if (
-        length < _SHORTEST
-        or not min(n.slope @ row for n in nodes[index : index + 2]) * length > _ASKEW
-    ):
-        return np.array([first.traits, chord]), 0.0 if length < _SHORTEST else np.inf
+class _Stencil:
+    """The nodes around one step, nearest first. A place along it is a share of the step's chord."""
 
-    def beyond(side: list[CurveNode], share: float, sign: int) -> list[CurveNode]:
+    def __init__(self, nodes: list[CurveNode], index: int) -> None:
+        self._first = first = nodes[index]
+        chord = (nodes[index + 1].traits - first.traits) / first.units
+        self._length = np.linalg.norm(chord)
+        self._row = chord / first.units / self._length**2
+        sides = self._beyond(nodes[index::-1], -1), self._beyond(nodes[index + 1 :], 1)
+        both = itertools.chain(*itertools.zip_longest(*sides))
+        self.nodes = [node for node in both if node is not None]
+        self.is_smooth = all(sides)
+
+    def _beyond(self, side: list[CurveNode], sign: int) -> list[CurveNode]:
         found: list[CurveNode] = []
         for node in side:
-            if node.slope @ row * length < _ASKEW or len(found) == 2:
+            if node.slope @ self._row * self._length < _ASKEW or len(found) == _DEGREE:
                 break
-            if sign * ((node.traits - first.traits) @ row - share) > _APART:
+            if not found or sign * (node.traits - found[-1].traits) @ self._row > _APART:
                 found.append(node)
-                share = (node.traits - first.traits) @ row
         return found
 
-    def through(used: list[CurveNode]) -> Array:
-        offsets = np.array([node.traits - first.traits for node in used])
-        powers = polynomial.polyvander(offsets @ row, 2 * len(used) - 1)
-        slopes = np.roll(powers, 1, axis=1) * np.arange(2 * len(used))
-        rates = [node.slope / (node.slope @ row) for node in used]
-        found = np.linalg.solve(np.vstack([powers, slopes]), np.vstack([offsets, rates]))
-        found[0] = first.traits
+    def _through(self, nodes: list[CurveNode], with_slopes: bool) -> Array:
+        offsets = np.array([node.traits - self._first.traits for node in nodes])
+        matrix = polynomial.polyvander(offsets @ self._row, len(nodes) * (1 + with_slopes) - 1)
+        if with_slopes:
+            matrix = np.vstack([matrix, np.roll(matrix, 1, axis=1) * np.arange(2 * len(nodes))])
+            offsets = np.vstack([offsets, *(node.slope / (node.slope @ self._row) for node in nodes)])
+        found = np.linalg.solve(matrix, offsets)
+        found[0] = self._first.traits
         return found
 
-    before, after = beyond(nodes[:index][::-1], 0, -1), beyond(nodes[index + 2 :], 1, 1)
-    used = [*nodes[index : index + 2], *before[:1], *after[:1], *before[1:], *after[1:]][:4]
-    best = through(used)
-    if len(used) == 2:
-        return best, np.inf
-    change = polynomial.polyval(_SAMPLES, best) - polynomial.polyval(_SAMPLES, through(used[:-1]))
-    return best, float(np.abs(change.T / units)[:, _CHECKED].max())
+    def fitted(self, with_slopes: bool) -> tuple[Array, float]:
+        """A polynomial, and the most that it changes without one of its two farthest nodes."""
+        used = self.nodes[: (_DEGREE + 1) // (1 + with_slopes)]
+        best, changes = self._through(used, with_slopes), []
+        for left_out in range(max(len(used) - 2, 2), len(used)):
+            other = self._through(used[:left_out] + used[left_out + 1 :], with_slopes)
+            change = polynomial.polyval(_SAMPLES, best) - polynomial.polyval(_SAMPLES, other)
+            changes.append((np.abs(change.T / self._first.units)[:, _CHECKED] * _WEIGHTS).max())
+        return best, float(max(changes, default=np.inf))
+
+
+def _polynomial(nodes: list[CurveNode], index: int) -> tuple[Array, float]:
+    """The traits over a share of one step's chord, and the doubt that is left about them.
+
+    Where a delay holds a state, the slopes have fewer digits than the nodes, and may be left out.
+    """
+    first, last = nodes[index : index + 2]
+    straight = np.array([first.traits, last.traits - first.traits])
+    short = np.linalg.norm(straight[1] / first.units) < _SHORTEST
+    if not (stencil := _Stencil(nodes, index)).is_smooth:
+        return straight, 0.0 if short else np.inf
+    found = stencil.fitted(with_slopes=True)
+    if found[1] > _SETTLED:
+        found = min(found, stencil.fitted(with_slopes=False), key=lambda pair: pair[1])
+    return (straight, 0.0) if short and found[1] > _SETTLED else found
 
 
 def fill_in(nodes: list[CurveNode], budget: CurveBudget, spent: Callable[[], bool]) -> None:
@@ -110,7 +130,7 @@ def sampled(nodes: list[CurveNode]) -> tuple[Array, Array]:
     for index, first in enumerate(nodes[:-1]):
         coefficients = _polynomial(nodes, index)[0]
         course = (polynomial.polyval(_SAMPLES, coefficients).T / first.units)[:, _CHECKED]
-        sag = (np.abs(np.diff(course, 2, axis=0)) / _SAGS).max() / 8
+        sag = (np.abs(np.diff(course, 2, axis=0)) * _WEIGHTS / _SAG).max() / 8
         count = min(int(np.sqrt(sag) * (len(_SAMPLES) - 1)) + 1, _MOST_POINTS)
         shares = np.arange(count) / count
         traits.append(polynomial.polyval(shares, coefficients).T)
