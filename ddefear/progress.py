@@ -31,3 +31,12 @@ def track(label: str, total: float | None = None) -> Iterator[Advance]:
     else:
         with listener(label, total) as advance, listening(None):
             yield advance
+
+
+def leave_with(interrupt: KeyboardInterrupt, result: object) -> None:
+    """Hand the part of a result that is finished to whoever catches Ctrl-C."""
+    vars(interrupt)["partial"] = result
+
+
+def left_with(interrupt: KeyboardInterrupt) -> object | None:
+    return vars(interrupt).get("partial")

@@ -25,7 +25,7 @@ BELOW = {
     "steady": {"model"},
     "simulation": {"steady", "model"},
     "stability": {"steady", "model"},
-    "periodic": {"stability", "steady", "model"},
+    "periodic": {"simulation", "stability", "steady", "model"},
     "invasion": {"periodic", "stability", "steady", "model"},
 }
 BELOW["output"] = set(BELOW) - {"catalogue"}

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Sequence
 
 from ..errors import Error, ModelError
+from ..progress import left_with
 from . import terminal
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
@@ -61,7 +62,13 @@ def _obey(words: Sequence[str]) -> int:
             return SUCCESS
         model = model_of(command)
         outputs = Outputs(command)
-        result = run(command, model)
+        try:
+            result = run(command, model)
+        except KeyboardInterrupt as interrupt:
+            if command.verb == "cycles" and (part := left_with(interrupt)):
+                command.at = None  # its cycles may be among those that were not reached
+                outputs.deliver(model, part, monitor)
+            raise
         outputs.deliver(model, result, monitor)
     if reason := doubt(result):
         terminal.tell(f"ddefear: {reason}")

@@ -23,6 +23,7 @@ class Verb(NamedTuple):
     example: str
 
 
+SETTLING_TIME = 2000.0  # of a run that a cycle is taken from; it is continued if that is too short
 _COMMON = ("--preset", "--set", "--input")
 _OUTPUTS = "--plot --csv --json"
 _BY_STATE = "--plot --states --csv --json"
@@ -46,7 +47,7 @@ VERBS = {
     ),
     "cycles": Verb(
         "the periodic orbits from Hopf points or seasons, and their stability",
-        f"--vary! --at --doublings {_BY_STATE}",
+        f"--vary! --at --doublings --from-history --until --history {_BY_STATE}",
         "adaptive-defence --vary tau=0:8 --at 2",
     ),
     "chart": Verb(
@@ -114,6 +115,7 @@ _OPTIONS = {
     "--cells": Option("the number of cells of a habitat", "N", values.count),
     "--at": Option("also give the cycles at this value", "VALUE", values.number),
     "--doublings": Option("period doublings in a row to follow (default 2)", "N", values.count),
+    "--from-history": Option("also follow the cycle that a run from the history settles on"),
     "--count": Option("the number of exponents (default 1)", "N", values.count),
     "--workers": Option("the number of processes (default: one for each core)", "N", values.count),
     "--scheduler": Option("run on the Dask cluster at this address", "ADDRESS"),
@@ -125,6 +127,7 @@ _OPTIONS = {
     "--expand": Option("write stages out as plain equations, where there are such"),
 }
 _SPECIAL = {
+    ("cycles", "--until"): {"purpose": f"the length of that run (default {SETTLING_TIME:g})"},
     ("chart", "--vary"): {"purpose": "a parameter and its range; give two"},
     ("sweep", "--vary"): {
         "purpose": f"an axis of the grid ({SWEEP_POINTS} points by default); may be repeated",

@@ -17,7 +17,7 @@ from ..simulation.names import readable
 from ..simulation.sweep.cluster import connected
 from ..simulation.sweep.grid import check_size
 from ..simulation.sweep.result import Sweep
-from .parser import SWEEP_POINTS
+from .parser import SETTLING_TIME, SWEEP_POINTS
 from .values import Varied
 
 # The options that go to a function as they are, and its names for them.
@@ -85,9 +85,24 @@ def run(command: Namespace, model: Model) -> Any:
         return _sweep(command, model, ranges, keywords)
     if "at" in given and not ranges[0].start <= command.at <= ranges[0].end:
         raise ModelError(f"--at {command.at:g} is outside the range of --vary.")
+    if command.verb == "cycles":
+        keywords |= _start(
+            command, model, keywords.pop("until", None), keywords.pop("history", None)
+        )
     varied = [part for one in ranges for part in (one.name, (one.start, one.end))]
     result = getattr(ddefear, command.verb)(model, *varied, **keywords)
     return result._including(command.states or ()) if command.verb == "simulate" else result
+
+
+def _start(command: Namespace, model: Model, until: float | None, history: Any) -> dict[str, Any]:
+    """The run whose cycle `cycles` is to follow, as its keyword."""
+    if command.from_history:
+        return {
+            "start": ddefear.attractor(model, SETTLING_TIME if until is None else until, history)
+        }
+    if until is not None or history is not None:
+        raise ModelError("--until and --history are for the run of --from-history. Add that.")
+    return {}
 
 
 def _sweep(command: Namespace, model: Model, axes: list[Varied], keywords: dict[str, Any]) -> Any:

@@ -6,33 +6,47 @@ import bisect
 import numbers
 import warnings
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import ModelError
 from ..model.model import Model, require_model, system_of
 from ..model.seasons import is_autonomous
-from ..progress import Advance, track
-from ..results import Rows
+from ..numerics.arrays import Array
+from ..progress import leave_with, track
 from ..stability.switches.results import Switches
 from ..stability.switches.switches import switches
-from ..steady.parameter_range import Bounds, ParameterRange, range_of
-from .branches.starts import CycleSummary, from_doubling, from_hopf
-from .branches.summary import summarise
-from .branches.tracing import CycleContinuation, CyclePoint, TracedBranch
+from ..steady.parameter_range import Bounds, range_of
+from .account import account
+from .branches.network import BranchNetwork
+from .branches.seeds import from_samples
+from .branches.starts import CycleSummary, from_hopf
 from .collocation.orbit import Orbit
-from .results import Bifurcation, Cycles
+from .results import GIVEN_UP, Cycles
 from .seasons.summary import seasonal_cycles
+
+if TYPE_CHECKING:
+    from ..simulation.long_run.attractor import Attractor
+    from ..simulation.trajectory import Trajectory
+    from .settled import SettledCycle
 
 _IDENTICAL = 1e-9  # relative; above the error of a Hopf point
 
 
-def cycles(model: Model, parameter: str, bounds: Bounds, doublings: int = 2) -> Cycles:
+def cycles(
+    model: Model,
+    parameter: str,
+    bounds: Bounds,
+    doublings: int = 2,
+    start: Attractor | Trajectory | None = None,
+) -> Cycles:
     """Follow the periodic orbits that are born at Hopf points, stable and unstable alike.
 
     Each orbit solves x'(t) = f(x(t), x(t - τ), ...) with x(t + T) = x(t), by collocation on an
     adaptive mesh. Its Floquet multipliers give its stability and the bifurcations of its branch.
-    A branch that enters the range from a Hopf point outside it is not found.
+    Branches are followed on through period doublings and branch points. One that comes from a
+    Hopf point outside the range, or from none, is found only with `start`.
 
     A seasonal model has no Hopf points. Its cycles of one season are sought instead, with each set
     of species that can be present, and followed through their invasion thresholds and doublings.
@@ -48,6 +62,9 @@ def cycles(model: Model, parameter: str, bounds: Bounds, doublings: int = 2) -> 
         Its range.
     doublings : int
         Through how many period doublings in a row the doubled branches are followed.
+    start : Trajectory or Attractor, optional
+        A run that settles on a cycle, with the parameter at any value in the range. The branch
+        through that cycle is followed too.
 
     Returns
     -------
@@ -68,43 +85,49 @@ def cycles(model: Model, parameter: str, bounds: Bounds, doublings: int = 2) -> 
     if isinstance(doublings, bool) or not isinstance(doublings, numbers.Integral) or doublings < 0:
         raise ModelError(f"doublings must be a whole number, 0 or more, not {doublings!r:.60}.")
     varied = range_of(model, parameter, bounds)
+    settled = None
+    if start is not None:
+        from .settled import settled_cycle  # which loads the integrator
+
+        settled = settled_cycle(model, varied, start)
     if is_autonomous(model, [varied.name]):
-        found = _from_hopf_points(switches(model, parameter, bounds), doublings)
+        found = _from_hopf_points(switches(model, parameter, bounds), doublings, settled)
     else:
         found = seasonal_cycles(model, varied, int(doublings))
     for index, branch in enumerate(found.branches):
         if not branch._complete:
             message = f"branch {index} of the cycles is incomplete. "
-            message += f"It {branch._opening} " * bool(branch._opening) + branch.reason
+            both_ways = branch._seasons or branch.origin in GIVEN_UP
+            message += f"It {branch._opening} " * bool(both_ways) + branch.reason
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-    for doubt in found._seasonal.doubts if found._seasonal else ():
+    for doubt in found._doubts:
         warnings.warn(doubt, RuntimeWarning, stacklevel=2)
     return found
 
 
-def _from_hopf_points(found: Switches, doublings: int) -> Cycles:
-    model, varied = found._closed, found._range
-    hopf_points = _hopf_points(found)
-    with track("cycles") as advance, np.errstate(all="ignore"):
-        traces, on_bounds = [], []
-        for trace, level in _traces(model, varied, hopf_points, doublings, advance):
-            if trace.stop == "bounds" and not trace.segments and not level:
-                on_bounds.append(trace.points[0].place.value)
-            else:
-                traces.append((trace, level))
-        branches = Rows(summarise(model, varied, trace, level) for trace, level in traces)
-        bifurcations = _bifurcations(model, varied, [trace for trace, _ in traces])
-    return Cycles(
-        varied.name,
-        varied.start,
-        varied.end,
-        branches,
-        bifurcations,
-        found.verified and all(branch._complete for branch in branches),
-        found._model,
-        found,
-        tuple(on_bounds),
-    )
+def _from_hopf_points(found: Switches, doublings: int, settled: SettledCycle | None) -> Cycles:
+    network = BranchNetwork(found._closed, found._range, _hopf_points(found), doublings)
+    with np.errstate(all="ignore"):
+        seed = None if settled is None else _seed(found, settled)
+        try:
+            with track("cycles") as advance:
+                network.follow(seed, advance)
+        except KeyboardInterrupt as interrupt:
+            leave_with(interrupt, account(found, network, interrupted=True))
+            raise
+        return account(found, network)
+
+
+def _seed(found: Switches, settled: SettledCycle) -> Orbit:
+    """The orbit that a run has come to."""
+
+    def states(phases: Array) -> Array:
+        return settled.at(settled.period * phases)
+
+    orbit = from_samples(found._closed, found._range, states, settled.period, settled.value)
+    settled.require_like(None if orbit is None else orbit.extrema, found._range.name)
+    assert orbit is not None
+    return orbit
 
 
 def starting_points(found: Switches) -> Iterator[CycleSummary]:
@@ -131,71 +154,3 @@ def _hopf_points(found: Switches) -> list[CycleSummary]:
             if all(point.distance(other, found._range) > _IDENTICAL for other in recent):
                 points.append(point)
     return points
-
-
-def _traces(
-    model: Model,
-    parameter_range: ParameterRange,
-    hopf_points: list[CycleSummary],
-    doublings: int,
-    advance: Advance,
-) -> Iterator[tuple[TracedBranch, int]]:
-    """Each branch once, with the number of doublings that lead to it."""
-    special_points: dict[str, list[CycleSummary]] = {"hopf": hopf_points, "period-doubling": []}
-    queue: list[tuple[CycleSummary, Orbit | None, int]] = [(hopf, None, 0) for hopf in hopf_points]
-    reached: list[CycleSummary] = []
-    while queue:
-        origin, parent, level = queue.pop(0)
-        # A branch may have closed on a doubling before the branch that doubles was known.
-        estimates = [
-            end for end in reached if not any(end in known for known in special_points.values())
-        ]
-        if origin in reached or (
-            parent
-            and any(
-                origin.near(end, parameter_range, np.abs(end.extrema).max(axis=0))
-                for end in estimates
-            )
-        ):
-            continue
-        start = from_doubling(parent) if parent else from_hopf(model, parameter_range, origin)
-        if start is None:
-            yield TracedBranch([CyclePoint(origin)], stop="bounds"), level
-            continue
-        trace = CycleContinuation(origin, start, special_points).run(advance)
-        if trace.stop in special_points:
-            reached.append(trace.points[-1].place)
-        for station in trace.points:
-            if station.orbit and station.bifurcation == "period-doubling":
-                special_points["period-doubling"].append(CycleSummary.of(station.orbit, turns=2))
-                if level < doublings:
-                    queue.append((special_points["period-doubling"][-1], station.orbit, level + 1))
-        yield trace, level
-
-
-def _bifurcations(
-    model: Model, parameter_range: ParameterRange, traces: list[TracedBranch]
-) -> Rows[Bifurcation]:
-    found = []
-    extrema = [station.place.extrema for trace in traces for station in trace.points]
-    sizes = np.abs(np.reshape(extrema, (-1, len(model.states)))).max(axis=0, initial=0)
-    junctions: list[tuple[int, CycleSummary]] = []
-    for index, trace in enumerate(traces):
-        for station in trace.points:
-            place, kind = station.place, station.bifurcation
-            if kind is None or station.orbit is None:
-                continue
-            if kind == "branch-point":
-                # Both branches that meet there may have been followed.
-                if any(
-                    i != index and place.near(other, parameter_range, sizes)
-                    for i, other in junctions
-                ):
-                    continue
-                junctions.append((index, place))
-            minimum, maximum = (system_of(model).by_state(row) for row in place.extrema.tolist())
-            accurate = station.orbit.accurate
-            found.append(
-                Bifurcation(kind, place.value, place.period, index, minimum, maximum, accurate)
-            )
-    return Rows(sorted(found, key=lambda bifurcation: bifurcation.value))

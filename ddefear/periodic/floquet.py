@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import Array
-from .arnoldi import SMALL, leading, leading_above
+from .arnoldi import SMALL, Operator, leading, leading_above
 from .collocation.discretisation import Discretisation
 from .collocation.frame import Frame
 from .collocation.monodromy import Monodromy
@@ -17,6 +17,8 @@ DECISIVE = 0.1  # a smaller multiplier does not reach the unit circle within one
 _CLUSTER = 1e-2  # closer to 1 than this, a multiplier and the trivial one blur each other
 _DOUBLE = 0.3  # of the split: if their mean is nearer to 1, they are one double multiplier
 _LOST = 0.03  # with a larger error of the trivial multiplier, the others may be anything
+_DROWNING = 1e7  # beside a multiplier that is so many times as large, another loses its digits
+_CEILING = -97.3  # at which such ones are damped; not round, so that it is no multiplier itself
 _RESOLUTION = 1e-8  # of a modulus, however small the error of the trivial multiplier is
 _SAFETY = 10  # times the trivial multiplier's error: what that of another may be
 _MODULI = (1e-300, 1e300)  # within which a multiplier's logarithm is finite
@@ -120,10 +122,31 @@ def block_multipliers(
     if not monodromy.size:
         return np.zeros(0, dtype=complex)
     wanted, floor = int(block.sum()) + LEADING, max(found.floors[block].max(), least)
-    values = None
-    if monodromy.defined and floor:
-        # Only symmetry repeats a multiplier, and one variable has none.
-        values = leading_above(floor, monodromy, monodromy.size, wanted, block.sum() > 1)
-    elif monodromy.defined:
-        values = leading(monodromy, monodromy.size, wanted)
-    return np.full(1, complex(np.nan)) if values is None else values
+
+    def of(operator: Operator, repeats: bool) -> Array | None:
+        if floor:
+            return leading_above(floor, operator, monodromy.size, wanted, repeats)
+        return leading(operator, monodromy.size, wanted)
+
+    # Only symmetry repeats a multiplier, and one variable has none.
+    values = of(monodromy, block.sum() > 1) if monodromy.defined else None
+    if values is None:
+        return np.full(1, complex(np.nan))
+    if not (frame.equations.autonomous and np.abs(values).max(initial=0) > _DROWNING):
+        return values
+    # Each ceiling shows the multipliers up to some way above it. The largest are known already.
+    rough, parts, ceiling, hidden = _by_modulus(values), [], _CEILING, None
+    while hidden != 0 and not (hidden and abs(rough[:hidden][-1]) > abs(rough[0]) / _DROWNING):
+        damped = monodromy.damped(ceiling) if abs(ceiling) < _MODULI[1] else None
+        if damped is None or (images := of(damped, True)) is None:
+            return values
+        shown = _by_modulus(images / (1 + images / ceiling))
+        above = np.count_nonzero(~(np.abs(shown) < np.sqrt(_DROWNING) * abs(ceiling)))
+        parts.append(shown[above:hidden])
+        ceiling, hidden = ceiling * _DROWNING, min(above, above if hidden is None else hidden)
+    return np.concatenate([rough[:hidden], *parts])
+
+
+def _by_modulus(values: Array) -> Array:
+    """The largest first, and those that are no number before them."""
+    return values[np.argsort(np.abs(values))[::-1]]

@@ -14,7 +14,7 @@ from ..model.model import Model, finite_number
 from ..numerics.arrays import Array
 from ..numerics.tolerances import SAME_POINT
 from ..results import Result, Rows, Section, Table, enumeration, number
-from .branches.tracing import MonotoneSegment
+from .branches.trace import MonotoneSegment
 from .collocation.orbit import Orbit
 from .cycle import Cycle, CycleList, cycle_of, in_seasons
 from .seasons.cycle import seasonal_cycle
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 # The ends that are not the model's own.
-_GIVEN_UP = ("inaccurate", "pause", "stalled", "too-long", "underflow")
+GIVEN_UP = ("inaccurate", "interrupted", "pause", "stalled", "too-long", "underflow")
 
 
 def _columns(parameter: str, states: Iterable[str]) -> list[str]:
@@ -67,8 +67,8 @@ class CycleBranch(Result):
     Attributes
     ----------
     origin : str
-        "hopf" or "period-doubling": what the first point is. For a seasonal model it may be any
-        of the words of `stop`.
+        "hopf", "period-doubling" or "branch-point": what the first point is. For a branch that was
+        followed both ways from a cycle, it may be any of the words of `stop`.
     doublings : int
         The number of period doublings between a Hopf point, or a cycle of one season, and this
         branch.
@@ -81,8 +81,8 @@ class CycleBranch(Result):
         As for a Cycle.
     stop : str
         Why the branch ends: "hopf", "period-doubling", "branch-point", "range", "bounds",
-        "negative", "infinite-period", "unbounded", "inaccurate", "pause", "underflow", "stalled"
-        or "too-long"; for a seasonal model also "loop".
+        "negative", "infinite-period", "unbounded", "inaccurate", "pause", "underflow", "stalled",
+        "too-long", "loop", "joined" or "interrupted".
     reason : str
         The same in words, with a remedy where there is one.
     """
@@ -101,10 +101,10 @@ class CycleBranch(Result):
     _stretches: tuple[tuple[int, int, bool | None], ...]
     _legs: tuple[MonotoneSegment, ...]
     _vertical: tuple[tuple[int, int], ...] = ()  # the first and last points of each such part
-    # Only for a seasonal model: who is present, the period in seasons, and how the branch starts.
+    _opening: str = ""  # how it starts, in words
+    # Only for a seasonal model: who is present, and the period in seasons.
     _label: str = ""
     _seasons: int = 0
-    _opening: str = ""
 
     @property
     def _complete(self) -> bool:
@@ -113,7 +113,7 @@ class CycleBranch(Result):
     @property
     def _lost_ends(self) -> list[float]:
         ends = (self.origin, self.values[0]), (self.stop, self.values[-1])
-        return [float(value) for why, value in ends if why in _GIVEN_UP]
+        return [float(value) for why, value in ends if why in GIVEN_UP]
 
     def _table(self) -> Table:
         extrema = [ends[state] for state in self.minimum for ends in (self.minimum, self.maximum)]
@@ -122,11 +122,8 @@ class CycleBranch(Result):
         return Table(_columns(self._parameter, self.minimum), rows)
 
     def _summary(self) -> str:
-        origin = "Hopf point" if self.origin == "hopf" else "period doubling"
-        where = f"{self._parameter} = {number(self.values[0])}"
-        text = f"starts from the {origin} at {where}.\n{self.reason}"
-        if self._seasons:
-            text = f"({self._label}; {in_seasons(self._seasons)}) {self._opening}\n{self.reason}"
+        kind = f"({self._label}; {in_seasons(self._seasons)}) " * bool(self._seasons)
+        text = f"{kind}{self._opening}\n{self.reason}"
         if values := [number(self.values[first]) for first, _ in self._vertical]:
             text += (
                 f"\nIt is vertical at {self._parameter} = {enumeration(values)}: the cycles there "
@@ -152,7 +149,7 @@ class CycleBranch(Result):
 
 @dataclass(frozen=True)
 class SeasonalAccount:
-    """What there is to say of a seasonal model's cycles. `doubts` tell what may be missing.
+    """What there is to say of a seasonal model's cycles.
 
     `invaders` has, for each bifurcation, the absent states that can begin to grow there.
     """
@@ -160,7 +157,6 @@ class SeasonalAccount:
     season: str
     invaders: tuple[str, ...]
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -190,6 +186,8 @@ class Cycles(Result):
     _switches: Switches | None  # a seasonal model has `_seasonal` instead
     _on_bounds: tuple[float, ...]  # the Hopf points whose cycles would leave the states' ranges
     _seasonal: SeasonalAccount | None = None
+    _doubts: tuple[str, ...] = ()  # what may be missing
+    _from_run: bool = False
 
     def at(self, value: float) -> CycleList:
         """The cycles at exactly this value, on a finer mesh, in their order along the branches."""
@@ -260,13 +258,8 @@ class Cycles(Result):
                 )
         if self.bifurcations:
             sections += ["Bifurcations of cycles", self._bifurcations()]
-        if self._seasonal:
-            notes = [
-                *self._seasonal.notes,
-                *(f"Not verified: {one}" for one in self._seasonal.doubts),
-            ]
-        else:
-            notes = self._notes()
+        notes = list(self._seasonal.notes) if self._seasonal else self._notes()
+        notes += [f"Not verified: {one}" for one in self._doubts]
         if not all(branch._complete for branch in self.branches):
             notes.append("Not verified: a branch could not be followed to its end.")
         return [*sections, "\n".join(notes)]
@@ -277,8 +270,11 @@ class Cycles(Result):
         name = self.parameter
         notes = [
             f"Searched from the Hopf points in the range {number(self.start)} < {name} < "
-            f"{number(self.end)}.\n"
-            "Not found: cycles that come from a Hopf point outside it, or from none."
+            f"{number(self.end)}{', and from the run' * self._from_run}.\n"
+            f"Not found: {'other ' * self._from_run}cycles that come from a Hopf point outside it, "
+            "or from none."
+            + "\nA run that settles on one can serve as a start."
+            * (not self._from_run)
         ]
         if self._on_bounds:
             listed = ", ".join(map(number, self._on_bounds[:3])) + ", ..." * (
@@ -293,8 +289,6 @@ class Cycles(Result):
                 f"Not followed: cycles that start by leaving a state's range ({name} = {listed})."
                 + "\nIf a state may be negative, say so, as in '-inf < x < inf'." * applies
             )
-        if any(bifurcation.kind == "branch-point" for bifurcation in self.bifurcations):
-            notes.append("The branches that cross at branch points are not followed from there.")
         if any(
             abs((crossing.unstable_after or 0) - (crossing.unstable_before or 0)) > 2
             for crossing in self._switches.crossings

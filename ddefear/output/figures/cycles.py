@@ -126,7 +126,7 @@ def _finish(figure: Figure, ax: Axes, result: Cycles | CycleBranch) -> None:
             style.note(figure, "No cycles were followed in this range.")
         if result._switches and not result._switches.verified:
             style.note(figure, "Not verified: a Hopf point may be missing.")
-        if result._seasonal and result._seasonal.doubts:
+        if result._doubts:
             style.note(figure, "Not verified: some cycles may be missing.")
     else:
         ax.set_xlabel(result._parameter)

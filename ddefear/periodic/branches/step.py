@@ -112,7 +112,7 @@ class CycleSegment:
         best = min(tried, key=_miss)
         others = [low, high, *(trial[:2] for trial in tried if trial is not best)]
         beside = min(others, key=lambda sample: abs(sample[0] - best.fraction) or np.inf)
-        slope = (best.result - beside[1]) / (best.fraction - beside[0])
+        slope = np.divide(best.result - beside[1], best.fraction - beside[0])
         return best.fraction, best.orbit.point, self._polished(test, best, slope)
 
     def _polished(self, test: Callable[[Orbit], float], rough: _Trial, slope: float) -> Orbit:
@@ -121,7 +121,7 @@ class CycleSegment:
         (chord,) = self.problem.carried([self.b.y - self.a.y], mesh)
         problem, point = self.problem.moved(rough.orbit.point, mesh)
         across = chord / problem.scale(point.y) ** 2
-        fraction, change, tried = rough.fraction, -rough.result / slope, list[_Trial]()
+        fraction, change, tried = rough.fraction, -np.divide(rough.result, slope), list[_Trial]()
         while abs(change) < _STRAYED and len(tried) < _POLISHES:
             guess = point.y + change * (across @ chord) / (across @ point.tangent) * point.tangent
             if tried and abs(change) < _POLISHED:

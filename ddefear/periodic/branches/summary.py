@@ -12,13 +12,16 @@ from ...steady.parameter_range import ParameterRange
 from ..results import CycleBranch
 from .requirements import SLOWEST
 from .starts import CycleSummary
-from .tracing import CyclePoint, TracedBranch
+from .trace import CyclePoint, TracedBranch
 
 _REASONS = {
     "hopf": "It closes on the Hopf point at {where}.",
     "period-doubling": "It closes on a cycle of half its period at {where}.",
     "branch-point": "It ends at {where} on a cycle in which {state} stays at its bound.",
+    "junction": "It ends on another branch, at the branch point at {where}.",
     "loop": "It closes on itself at {where}.",
+    "joined": "It joins another branch at {where}, where that one was given up.",
+    "interrupted": "It was interrupted at {where}.",
     "range": "It leaves the range at {where}.",
     "bounds": (
         "It ends at {where}, where {state} would leave its range. If that is no limit of the "
@@ -44,7 +47,10 @@ _REASONS = {
         "It was given up at {where}, where it turns among orbits that refining does not make "
         "accurate. They may be violently unstable, or pass very near an equilibrium."
     ),
-    "too-long": "It was given up at {where} after too many steps. Try a narrower range.",
+    "too-long": (
+        "It was given up at {where}, having used up its share of the work. To see more of it, "
+        "start from a run beyond that value, or narrow the range."
+    ),
 }
 
 
@@ -82,7 +88,8 @@ def reason(
     model: Model, parameter_range: ParameterRange, trace: TracedBranch, end: CycleSummary
 ) -> str:
     """Why a branch ends there, in words."""
-    return _REASONS[trace.stop].format(
+    crossing = trace.stop == "branch-point" and trace.state is None
+    return _REASONS["junction" if crossing else trace.stop].format(
         where=f"{parameter_range.name} = {number(end.value)}",
         period=number(end.period),
         state="a state" if trace.state is None else model.states[trace.state],

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 
 from ...model.model import system_of
-from ...model.system import Requirement
 from ...numerics.arrays import Array
 from ...numerics.continuation import ImplicitCurve, Point, correct, follow
 from ...numerics.tolerances import SAME_POINT
 from ...progress import Advance
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit, next_tolerance, refined
+from ..collocation.orbit import ALONG_BRANCH, Orbit, next_tolerance, refined
 from . import ends
 from .bifurcations import LocatedBifurcation, changes_orientation, events, turning_point
+from .likeness import is_same_cycle
 from .requirements import margins, unmet
 from .starts import CycleSummary
 from .step import CycleSegment, trusted
+from .trace import CyclePoint, MonotoneSegment, TracedBranch
 
 MOST_STEPS = 600
 _CAREFUL_STEP = 0.01  # the longest that may pass a branch point
@@ -32,82 +33,48 @@ _AT_ONE = ("fold", "branch-point")
 _TOO_FAR = "too-far"  # no end of the branch: the step is to be tried again, shorter
 
 
-@dataclass(frozen=True)
-class CyclePoint:
-    """A point of a branch's diagram. It has no `orbit` where the branch begins or closes."""
-
-    place: CycleSummary
-    orbit: Orbit | None = None
-    bifurcation: str | None = None
-
-
-@dataclass(frozen=True)
-class MonotoneSegment:
-    """A step in which the parameter runs one way. It holds `end` too, if it is `closed`."""
-
-    step: CycleSegment
-    start: float
-    end: float
-    closed: bool = True
-    fold: Orbit | None = None  # the orbit at `end`, if the parameter turns there
-
-    def holds(self, value: float) -> bool:
-        inside = min(self.start, self.end) < value < max(self.start, self.end)
-        return inside or (self.closed and value == self.end != self.start)
-
-    def orbit(self, value: float) -> Orbit | None:
-        """The orbit at a value that the segment holds, on a fine mesh."""
-        if self.fold is not None and value == self.end:
-            return self.fold
-        orbit = self.step.at_value(value)
-        return orbit and refined(orbit, AT_VALUE, hold_value=True)[0]
-
-
 @dataclass
-class TracedBranch:
-    """What was found along a branch. `stop` says why it ends.
+class KnownEnds:
+    """Where a branch may end, so that no stretch is followed twice.
 
-    The `state` or the `requirement` is what it ends on.
+    It closes on Hopf points and period doublings, by their kind. It stops on the `junctions` with
+    other branches, and on the last orbits of branches that were `given_up`.
     """
 
-    points: list[CyclePoint]
-    segments: list[MonotoneSegment] = field(default_factory=list)
-    stop: str = "stalled"
-    state: int | None = None
-    requirement: Requirement | None = None
+    closings: dict[str, list[CycleSummary]]
+    junctions: list[CycleSummary] = field(default_factory=list)
+    given_up: list[Orbit] = field(default_factory=list)
 
 
 class CycleContinuation(ImplicitCurve):
     """The collocation problem of the latest orbit: the mesh changes from step to step.
 
-    `special_points` are the other Hopf points and period doublings, on which it may close.
+    With an `origin`, the `start` is a bifurcation, and its tangent leads out of it. Without one,
+    it is an ordinary orbit, to which the branch may come back.
     """
 
     first_step, longest_step = Collocation.first_step, Collocation.longest_step
     shortest_step, tolerance = Collocation.shortest_step, Collocation.tolerance
     sharpest_turn = Collocation.sharpest_turn
 
-    def __init__(
-        self,
-        origin: CycleSummary,
-        start: Orbit,
-        special_points: Mapping[str, Sequence[CycleSummary]],
-    ) -> None:
+    def __init__(self, origin: CycleSummary | None, start: Orbit, known: KnownEnds) -> None:
         self._start = self._latest = start
+        self._bifurcating = start if origin else None
         # The latest orbit on the mesh of the next step, and the curvature of the branch there.
         self._base, self._is_solved, self._curvature = start, True, cast(Array | float, 0.0)
         self._last_step: CycleSegment | None = None
-        self._special_points = special_points
+        self._known = known
         self._range = start.problem.frame.parameter_range
         self._mesh_tolerance = ALONG_BRANCH.mesh
         self._stop: str | None = None
-        self._trace = TracedBranch([CyclePoint(origin)])
+        self._spent: Callable[[], bool] = lambda: False
+        self.trace = TracedBranch([CyclePoint(origin) if origin else CyclePoint.of(start)])
 
     def scale(self, y: Array) -> Array:
         return self._base.problem.scale(y)
 
     def corrected(self, guess: Array, direction: Array) -> Point | None:
-        return self._base.problem.corrected(guess, direction)
+        return None if self._spent() else self._base.problem.corrected(guess, direction)
 
     def rebase(self, point: Point) -> Point:
         """Move to a mesh that suits the latest orbit. A long step need not solve it again there."""
@@ -148,30 +115,32 @@ class CycleContinuation(ImplicitCurve):
                 stop = self._take(CycleSegment(self._latest.problem, self._latest.point, last))
                 self._stop = None if stop == _TOO_FAR else stop
         self._last_step = step
-        if self._stop is None and before is not self._start:
+        if self._stop is None and before is not self._bifurcating:
             self.longest_step = _longest_step(step, before, self._latest)
         return self._stop != _TOO_FAR
 
-    def run(self, advance: Advance) -> TracedBranch:
+    def run(self, advance: Advance, spent: Callable[[], bool]) -> TracedBranch:
+        """Follow the branch until it ends, or has `spent` its share of the work."""
+        self._spent = spent
         for count, _ in enumerate(follow(self, self._start.point), 1):
             advance(1)
             if self._stop or count == MOST_STEPS:
-                self._trace.stop = self._stop or "too-long"
+                self.trace.stop = self._stop or "too-long"
                 break
-        if self._trace.stop == "underflow":
-            self._trace.state = int(ends.underflowing(self._latest).argmax())
-        if self._trace.stop == "branch-point":
-            self._trace.state = int(ends.vanished(self._latest).argmax())
-            self._trace.points[-1] = CyclePoint(
-                CycleSummary.of(self._latest), self._latest, "branch-point"
-            )
-        return self._trace
+        else:
+            self.trace.stop = "too-long" if spent() else "stalled"
+        if self.trace.stop == "underflow":
+            self.trace.state = int(ends.underflowing(self._latest).argmax())
+        if self.trace.stop == "branch-point" and not self.trace.points[-1].bifurcation:
+            self.trace.state = int(ends.vanished(self._latest).argmax())
+            self.trace.points[-1] = CyclePoint.of(self._latest, "branch-point")
+        return self.trace
 
     def _take(self, step: CycleSegment) -> str | None:
         """Add a step to the branch. Return why the branch ends in it, if it does."""
         if ends.collapsed(step):
             return _TOO_FAR
-        closed = None if self._latest is self._start else ends.closing(step)
+        closed = None if self._latest is self._bifurcating else ends.closing(step)
         if closed is None:
             return self._extend(step)
         kind, end = closed
@@ -190,17 +159,17 @@ class CycleContinuation(ImplicitCurve):
             if stop := self._extend(CycleSegment(step.problem, step.a, near.point)):
                 return stop
             step = CycleSegment(step.problem, near.point, end)
-        self._trace.segments.append(
+        self.trace.segments.append(
             MonotoneSegment(step, self._latest.value, place.value, closed=False)
         )
-        self._trace.points.append(CyclePoint(place))
+        self.trace.points.append(CyclePoint(place))
         return kind
 
     def _identified(self, kind: str, estimate: CycleSummary) -> CycleSummary:
         """The known point that an estimated end stands for, or else the estimate."""
         sizes = np.abs(self._latest.extrema).max(axis=0)
-        origin = self._trace.points[0].place
-        known = (place for place in self._special_points[kind] if place is not origin)
+        origin = self.trace.points[0].place
+        known = (place for place in self._known.closings[kind] if place is not origin)
         near = (place for place in known if estimate.near(place, self._range, sizes))
         return min(near, key=lambda p: estimate.distance(p, self._range, sizes), default=estimate)
 
@@ -213,19 +182,25 @@ class CycleContinuation(ImplicitCurve):
         if stop:
             step = CycleSegment(step.problem, step.a, end.point)
             turn = turning_point(step)
-        hold = stop == "range"
+        hold = stop in ("range", "loop", "joined")
         reached, tolerance = refined(end, ALONG_BRANCH, self._mesh_tolerance, hold_value=hold)
-        careful = before is self._start or step.length < _CAREFUL_STEP
+        careful = before is self._bifurcating or step.length < _CAREFUL_STEP
         if not careful and changes_orientation(step, before.spectrum, reached.spectrum):
             return _TOO_FAR
         if turn is not None and ends.false_turn(step, before, reached):
             return "inaccurate"
         self._latest, self._mesh_tolerance = reached, next_tolerance(reached, tolerance)
-        if before is not self._start:
-            found = events(step, (0, before.spectrum), (1, reached.spectrum), turn)
-            neutral = before.vertical or reached.vertical  # a multiplier then stays at 1
-            self._mark(step, (one for one in found if not (neutral and one.kind in _AT_ONE)))
-        self._trace.points.append(CyclePoint(CycleSummary.of(self._latest), self._latest))
+        found = []
+        if before is not self._bifurcating:
+            found = list(events(step, (0, before.spectrum), (1, reached.spectrum), turn))
+        if before is not self._bifurcating and (before.vertical or reached.vertical):
+            found = [one for one in found if one.kind not in _AT_ONE]  # a multiplier stays at 1
+        if junction := self._mark(step, found):
+            leg = CycleSegment(step.problem, step.a, junction.point)
+            end_value = junction.orbit.value
+            self.trace.segments.append(MonotoneSegment(leg, before.value, end_value, closed=False))
+            return "branch-point"
+        self.trace.points.append(CyclePoint.of(reached))
         first, value = step.a, before.value
         if turn is not None:
             segment = MonotoneSegment(
@@ -234,23 +209,45 @@ class CycleContinuation(ImplicitCurve):
                 turn.orbit.value,
                 fold=turn.orbit,
             )
-            self._trace.segments.append(segment)
+            self.trace.segments.append(segment)
             first, value = turn.point, segment.end
-        self._trace.segments.append(
+        self.trace.segments.append(
             MonotoneSegment(CycleSegment(step.problem, first, step.b), value, self._latest.value)
         )
         return stop
 
-    def _mark(self, step: CycleSegment, found: Iterable[LocatedBifurcation]) -> None:
-        """Add bifurcations, with an orbit between each two to tell the stability there."""
-        previous = None
+    def _mark(
+        self, step: CycleSegment, found: list[LocatedBifurcation]
+    ) -> LocatedBifurcation | None:
+        """Add bifurcations, with an orbit between each two to tell the stability there.
+
+        If one is a known junction, it is the last, and is returned.
+        """
+        previous, sizes = None, np.abs(self._latest.extrema).max(axis=0)
         for event in sorted(found, key=lambda event: event.fraction):
             if previous and (orbit := step.at((previous.fraction + event.fraction) / 2)):
-                self._trace.points.append(CyclePoint(CycleSummary.of(orbit), trusted(orbit)))
-            self._trace.points.append(
-                CyclePoint(CycleSummary.of(event.orbit), event.orbit, event.kind)
-            )
-            previous = event
+                self.trace.points.append(CyclePoint.of(trusted(orbit)))
+            point, previous = CyclePoint.of(event.orbit, event.kind), event
+            known = (point.place.near(one, self._range, sizes) for one in self._known.junctions)
+            # Where a branch turns in a pitchfork, that can pass for a fold.
+            if event.kind in _AT_ONE and any(known):
+                self.trace.points.append(replace(point, bifurcation="branch-point"))
+                return event
+            self.trace.points.append(point)
+        return None
+
+    def _met(self, segment: CycleSegment) -> tuple[str, Orbit] | None:
+        """The start, or the end of a branch that was given up, if this segment passes it."""
+        others = [("joined", orbit) for orbit in self._known.given_up]
+        others += [("loop", self._start)] * (
+            not self._bifurcating and self._latest is not self._start
+        )
+        for stop, other in others:
+            if (segment.a.y[VALUE] - other.value) * (segment.b.y[VALUE] - other.value) < 0:
+                orbit = segment.at_value(other.value)
+                if orbit and is_same_cycle(orbit, other):
+                    return stop, orbit
+        return None
 
     def _cut(
         self, step: CycleSegment, turn: LocatedBifurcation | None
@@ -260,6 +257,8 @@ class CycleContinuation(ImplicitCurve):
         stop, end = None, Orbit(problem, step.b, slack=ALONG_BRANCH.slack)
         parts = [(step.a, turn.point), (turn.point, step.b)] if turn else [(step.a, step.b)]
         for a, b in parts:
+            if met := self._met(CycleSegment(problem, a, b)):
+                return met
             if not low < b.y[VALUE] < high:
                 if not low < a.y[VALUE] < high:
                     return "range", None
@@ -273,12 +272,12 @@ class CycleContinuation(ImplicitCurve):
             return stop, end
         system, worst = system_of(problem.frame.equations.model), int(gaps.argmin())
         if worst < len(system.states):
-            stop, self._trace.state = "bounds", worst
+            stop, self.trace.state = "bounds", worst
         else:
-            stop, self._trace.requirement = unmet(system, worst - len(system.states))
+            stop, self.trace.requirement = unmet(system, worst - len(system.states))
         room = _gaps(self._latest).min()
         found = None
-        if room > 0 and not (self._latest is self._start and room < SAME_POINT):
+        if room > 0 and not (self._latest is self._bifurcating and room < SAME_POINT):
             found = CycleSegment(problem, step.a, end.point).zero(
                 lambda orbit: _gaps(orbit).min(), (0, room), (1, gaps.min())
             )

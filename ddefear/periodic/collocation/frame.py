@@ -1,6 +1,6 @@
 """What stays fixed along a branch: the face it lies in, its coordinates and its units.
 
-All three are found by probing the equations around the Hopf point.
+All three are found by probing the equations around the branch's start.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Frame:
     """The equations of a branch.
 
     Variables that are not `free`, such as an absent species, stay at their `rest` coordinates.
-    `units` are the changes of the coordinates that count as large near the Hopf point.
+    `units` are the changes of the coordinates that count as large near the start.
     An absent state is `lone` if it invades by itself, as x′ = a(t) x.
     """
 
@@ -83,10 +83,13 @@ class Frame:
         full[:, self.free] = profile
         return full
 
+    def variables(self, profile: Array) -> Array:
+        """The values of all variables, from the coordinates of the free ones."""
+        return self.equations.coordinates.decode_all(self.complete(profile))
+
     def states(self, profile: Array) -> Array:
         """The model's own states, from the coordinates of the free variables."""
-        x = self.equations.coordinates.decode_all(self.complete(profile))
-        return x[:, : len(self.equations.model.states)]
+        return self.variables(profile)[:, : len(self.equations.model.states)]
 
 
 def frame_at(
@@ -103,12 +106,28 @@ def frame_at(
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         rest = system_of(model).variables_at_rest(state, plain.values(value))
         units = _units(plain, rest, value, omega, q)
-        probe = _Probe(
-            plain, rest, units, [parameter_range.start, value, parameter_range.end], value
-        )
+    return _frame(plain, parameter_range, value, rest, units)
+
+
+def frame_around(
+    model: Model, parameter_range: ParameterRange, value: float, variables: Array, weights: Array
+) -> Frame:
+    """The frame for a cycle whose variables are known roughly, at nodes with these weights."""
+    plain, swing = CycleEquations(model, parameter_range.index), np.ptp(variables, axis=0)
+    rest = np.where(swing > 0, weights @ variables, variables[0])
+    units = np.maximum(np.abs(rest), swing / 2)
+    return _frame(plain, parameter_range, value, rest, np.where(units > 0, units, 1))
+
+
+def _frame(
+    plain: CycleEquations, parameter_range: ParameterRange, value: float, rest: Array, units: Array
+) -> Frame:
+    values = [parameter_range.start, value, parameter_range.end]
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # a probe may overflow
+        probe = _Probe(plain, rest, units, values, value)
         pinned = probe.pinned()
         ends, lone = tuple(probe.barriers(pinned)), probe.lone(pinned)
-    equations = CycleEquations(model, parameter_range.index, ends)
+    equations = CycleEquations(plain.model, parameter_range.index, ends)
     coordinates = equations.coordinates
     units = np.where(coordinates.logarithmic, 1, units)
     rest = coordinates.encode(slice(None), rest)

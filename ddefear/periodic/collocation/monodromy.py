@@ -39,7 +39,7 @@ class Monodromy:
         self.size = len(past)
         place = np.where(solved, np.cumsum(solved) - 1, count + np.cumsum(given) - 1)
         self._later, equations = place[past + turn], (place[rows], place[unknowns], entries)
-        self._units = np.ones(self.size)
+        self._equations, self._count, self._units = equations, count, np.ones(self.size)
         if found.floors[block].any():
             pulls = np.bincount(equations[1], np.abs(entries), count + self.size)[count:]
             self._units = _influence(pulls, (-origin - 1 - past) // turn)
@@ -54,6 +54,31 @@ class Monodromy:
         """The past one period later: of a vector, or of each column."""
         past = (past.T / self._units).T
         return (np.concatenate([self._course(past), past])[self._later].T * self._units).T
+
+    def damped(self, ceiling: float) -> Callable[[Array], Array] | None:
+        """M/(1 - M/ceiling), for this operator M; None if the ceiling is one of its eigenvalues.
+
+        It is solved over the whole period at once, so a huge multiplier drowns no other.
+        """
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        count, total = self._count, self._count + self.size
+        past, ones = np.arange(count, total), np.ones(self.size)
+        parts = self._equations, (past, past, ones), (past, self._later, -ones / ceiling)
+        rows, unknowns, entries = map(np.concatenate, zip(*parts, strict=True))
+        norms: Array = np.bincount(rows, np.abs(entries))
+        try:
+            factors = splu(csc_array((entries / norms[rows], (rows, unknowns)), shape=(total,) * 2))
+        except RuntimeError:  # exactly singular
+            return None
+
+        def operator(past: Array) -> Array:
+            right = np.zeros((total, *past.shape[1:]))
+            right[count:] = (past.T / self._units / norms[count:]).T
+            return (factors.solve(right)[self._later].T * self._units).T
+
+        return operator
 
 
 def _own_equations(frame: Frame, found: Discretisation, block: Array) -> Triplets:

@@ -115,7 +115,7 @@ class Orbit:
         derivatives = equations(past.arguments, self.value, past.slopes / self.period)[2]
         return replace(past, derivatives=derivatives)
 
-    def _lone_rates(self, slack: float) -> Array:
+    def lone_rates(self, slack: float = 0) -> Array:
         """At each node, the growth per period of each absent state that invades by itself."""
         lone = list(self.problem.frame.lone)
         # The first derivatives are those of each variable's rate by itself.
@@ -127,7 +127,7 @@ class Orbit:
         )
 
     def _lone_growths(self, slack: float) -> Array:
-        return np.asarray(self.problem.mesh.weights @ self._lone_rates(slack))
+        return np.asarray(self.problem.mesh.weights @ self.lone_rates(slack))
 
     @property
     def accurate(self) -> bool:
@@ -166,7 +166,7 @@ class Orbit:
         sizes[:, frame.feeding] = np.minimum(sizes[:, frame.feeding], levels)
         needs = np.maximum(problem.mesh.needs(self.profile, tolerance * sizes), turning)
         if frame.lone:
-            rates = np.nan_to_num(self._lone_rates(_ALIKE_ENOUGH), posinf=0, neginf=0)
+            rates = np.nan_to_num(self.lone_rates(_ALIKE_ENOUGH), posinf=0, neginf=0)
             sizes = _SUMMED * np.maximum(np.ptp(rates, axis=0), 1)
             needs = np.maximum(needs, problem.mesh.needs(rates, tolerance * sizes))
         # A state that is fed, and does not only multiply, is as exact in a trough as its feed.

@@ -11,7 +11,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ..branches.step import LOCATION, CycleSegment
-from ..branches.tracing import MonotoneSegment
+from ..branches.trace import MonotoneSegment
 from ..collocation.collocation import VALUE
 from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit
 from .newton import OutlinePlane, relaid

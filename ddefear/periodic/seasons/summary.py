@@ -47,13 +47,12 @@ def _cycles(survey: Survey) -> Cycles:
         else number(float(season)),
         invaders=tuple(remark for _, remark in points),
         notes=(*notes_on_totals(forcing.source), *_notes(survey)),
-        doubts=tuple(doubts),
     )
     verified = not doubts and all(branch._complete for branch in branches)
     bifurcations = Rows(point for point, _ in points)
     return Cycles(
         varied.name, varied.start, varied.end, branches, bifurcations, verified,
-        as_open(forcing.source), None, (), account,
+        as_open(forcing.source), None, (), account, tuple(doubts),
     )  # fmt: skip
 
 

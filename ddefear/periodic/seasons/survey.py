@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import ModelError
 from ...numerics.tolerances import SAME_POINT
 from ...progress import Advance
-from ..branches.tracing import TracedBranch
+from ..branches.trace import TracedBranch
 from ..collocation.collocation import VALUE
 from .faces import Face, SeasonalFaces
 from .forcing import SeasonalModel

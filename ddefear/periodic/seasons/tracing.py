@@ -13,7 +13,8 @@ from ...progress import Advance
 from ..branches.bifurcations import changes_orientation, events, turning_point
 from ..branches.requirements import unmet
 from ..branches.starts import CycleSummary
-from ..branches.tracing import MOST_STEPS, CyclePoint, TracedBranch
+from ..branches.trace import CyclePoint, TracedBranch
+from ..branches.tracing import MOST_STEPS
 from ..collocation.collocation import VALUE
 from ..collocation.orbit import ALONG_BRANCH
 from .approach import Approach, approaches

@@ -1,0 +1,121 @@
+"""From a rough cycle to an orbit, from which a branch can be followed both ways."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...model.model import Model, system_of
+from ...numerics.arrays import Array
+from ...numerics.continuation import Point
+from ...steady.parameter_range import ParameterRange
+from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
+from ..collocation.frame import Frame, frame_around
+from ..collocation.mesh import MOST_INTERVALS, Mesh
+from ..collocation.orbit import ALONG_BRANCH, Orbit, at_fixed_value, refined
+
+_LEAST = 1e-12  # of its greatest: a distance from a bound that has been lost in the guess's error
+_ROUGH = 1e-4  # the tolerance of a mesh for samples, whose own error must not steer it
+_ROUNDS = 3  # of fitting that mesh
+_MEMORY_STEPS, _SETTLED = 12, 1e-6  # of Newton's method for the memories alone; and its last step
+
+
+def posed(
+    model: Model,
+    parameter_range: ParameterRange,
+    mesh: Mesh,
+    variables: Array,
+    period: float,
+    value: float,
+) -> tuple[Collocation, Array]:
+    """The problem in a frame of its own, and the unknowns, for all variables at the nodes."""
+    frame = frame_around(model, parameter_range, value, variables, mesh.weights)
+    profile = _encoded(frame, variables)
+    problem = Collocation(frame, mesh, profile)
+    return problem, problem.pack(profile, np.log(period), value)
+
+
+def _encoded(frame: Frame, variables: Array) -> Array:
+    coordinates = frame.equations.coordinates
+    low, high = coordinates.low, coordinates.high
+    above, below = (np.abs(variables - np.where(np.isfinite(end), end, 0)) for end in (low, high))
+    inside = np.where(variables > low, variables, low + _LEAST * above.max(axis=0))
+    inside = np.where(inside < high, inside, high - _LEAST * below.max(axis=0))
+    return coordinates.encode(slice(None), inside)[:, frame.free]
+
+
+def solved(problem: Collocation, y: Array) -> Orbit | None:
+    """The orbit at the guess's own value, on a mesh that suits it. It heads upwards."""
+    point = at_fixed_value(problem, Point(y, np.ones(len(y))), y[VALUE])
+    if point is None:
+        return None
+    orbit = refined(Orbit(problem, point), ALONG_BRANCH, hold_value=True)[0]
+    return Orbit(*orbit.problem.moved(orbit.point, orbit.problem.mesh))
+
+
+def from_samples(
+    model: Model,
+    parameter_range: ParameterRange,
+    states: Callable[[Array], Array],
+    period: float,
+    value: float,
+) -> Orbit | None:
+    """The orbit near a cycle whose `states` are known at any phases, as from a run."""
+    system, mesh = system_of(model), Mesh(np.linspace(0, 1, MOST_INTERVALS + 1))
+    mean = mesh.weights @ (at_nodes := states(mesh.nodes))
+    mean = np.where(np.ptp(at_nodes, axis=0) > 0, mean, at_nodes[0])
+    rest = system.variables_at_rest(mean, parameter_range.values(value))
+
+    def variables(mesh: Mesh) -> Array:
+        found = np.tile(rest, (mesh.size, 1))
+        found[:, : len(mean)] = states(mesh.nodes)
+        return found
+
+    problem, y = posed(model, parameter_range, mesh, variables(mesh), period, value)
+    for _ in range(_ROUNDS):
+        sizes = np.where(problem.logarithmic, 1, problem.units)
+        mesh = mesh.adapted(mesh.needs(problem.profile(y), _ROUGH * sizes), np.zeros(0))
+        problem = Collocation(
+            problem.frame, mesh, profile := _encoded(problem.frame, variables(mesh))
+        )
+        y = problem.pack(profile, np.log(period), value)
+    y = _with_memories(problem, y)
+    found = problem.frame.variables(problem.profile(y))
+    return solved(*posed(model, parameter_range, mesh, found, period, value))
+
+
+def _with_memories(problem: Collocation, y: Array) -> Array:
+    """The unknowns, with the integrals and sums that belong to their states. No run shows those."""
+    held = np.zeros(len(y), dtype=bool)
+    problem.profile(held)[:] = problem.frame.free < len(problem.frame.equations.model.states)
+    if problem.profile(held).all():
+        return y
+    stages = problem.frame.free[problem.frame.constrained] < len(
+        problem.frame.equations.model.states
+    )
+    held[problem.profile(held).size : LOG_PERIOD], held[LOG_PERIOD] = stages, True
+    places, row, scale = np.flatnonzero(held), np.eye(1, len(y), len(y) - 1)[0], problem.scale(y)
+    for _ in range(_MEMORY_STEPS):
+        residual, jacobian = problem.linearise(y)
+        if jacobian is None:
+            break
+        rows, unknowns, entries = (part[~held[jacobian[0]]] for part in jacobian)
+        own = (
+            np.append(rows, places),
+            np.append(unknowns, places),
+            np.append(entries, 1 / scale[places]),
+        )
+        right = np.where(held, 0, np.append(-residual, 0))
+        step = problem.solve(own, row, right[:, None], scale)[:, 0]
+        if not np.isfinite(step).all():
+            break
+        y = y + step
+        if np.abs(step / scale).max() < _SETTLED:
+            break
+    return y
+
+
+def turned(orbit: Orbit) -> Orbit:
+    """The same orbit, heading the other way."""
+    return Orbit(orbit.problem, Point(orbit.point.y, -orbit.point.tangent))
