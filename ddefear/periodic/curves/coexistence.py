@@ -24,7 +24,7 @@ from .plane import FIRST_HARMONIC, PlaneCycle, by_state
 from .search import CycleCurveSearch
 
 PROBES = 10  # along each side
-_NEIGHBOURS = 1.5 * PIXELS / PROBES  # pixels: the farthest that a cycle is carried within a region
+_NEIGHBOURS = 1.5  # spaces between probes: the farthest that a cycle is carried within a region
 _TRIES = 2  # to carry one kind of cycle from one region into another, or to a probe within one
 _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
 _FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
@@ -73,6 +73,7 @@ class StableCycles:
         pixels = np.vstack([grid[regions.is_clear(grid)], regions.centres])
         self.probes = [self._site(one) for one in np.unique(pixels, axis=0) if wanted[tuple(one)]]
         self._queue: list[tuple[bool, float, int, Site, Site]] = []
+        self._probed = {probe.region for probe in self.probes}
         self._entrances: list[Site] = []
         self._order = itertools.count()
         self._crossed: collections.Counter[Hashable] = collections.Counter()
@@ -111,11 +112,11 @@ class StableCycles:
         ways = [(float(np.linalg.norm(probe.pixel - site.pixel)), probe) for probe in self.probes]
         reached = set()
         for distance, probe in sorted(ways, key=lambda way: way[0]):
-            near = probe.region == site.region and distance < _NEIGHBOURS
+            near = probe.region == site.region and distance < _NEIGHBOURS * PIXELS / PROBES
             if probe is not site and (near or probe.region not in reached):
                 reached.add(probe.region)
                 between = self._between(site, probe)
-                if len(between) <= 2:
+                if not (between - {site.region, probe.region}) & self._probed:
                     entry = len(between) > 1 or not site.region, distance, next(self._order)
                     heapq.heappush(self._queue, (*entry, site, probe))
 
@@ -126,10 +127,13 @@ class StableCycles:
         return labels - {0} | ({-1} if 0 in labels and first.region == second.region else set())
 
     def _carry(self, site: Site, probe: Site) -> None:
-        within = site.region == probe.region and len(self._between(site, probe)) == 1
+        between = self._between(site, probe)
+        within = site.region == probe.region and len(between) == 1
+        # The regions that do not touch the probe's share their tries, since there may be many.
+        origin = site.region if len(between) <= 2 else -1
         for cycle in list(site.cycles) if len(probe.cycles) < self._enough else ():
             kind = _kind(cycle)
-            crossing = site.region, probe.region, kind
+            crossing = origin, probe.region, kind
             # A fold's cycle may well be a second one of its kind.
             if probe.count(kind) >= site.count(kind) + (not site.region):
                 continue
@@ -143,23 +147,28 @@ class StableCycles:
                 probe.missed += [(site, cycle)] * within
             elif not any(_same(found, other) for other in goal.cycles):
                 goal.cycles.append(found)
-                self._entrances += [goal] * (goal is not probe)
+                self._entrances += [goal] * (goal is not probe and self._is_clear(goal))
                 self._offer(goal)
 
     def _entrance(self, site: Site, probe: Site) -> Site:
         """The place just inside a probe's region, which may be as far as a cycle gets."""
         regions = self._regions
         way = regions.along(regions.places(np.array([site.pixel, probe.pixel])))
-        inside = (regions.labels[tuple(way.T)] == probe.region) & regions.is_clear(way)
+        inside = regions.labels[tuple(way.T)] == probe.region
         entered = np.flatnonzero(inside[1:] & ~inside[:-1]) + 1
         first = way[entered[-1]] if len(entered) else probe.pixel
         return probe if (first == probe.pixel).all() else self._site(first)
 
-    def unexplained(self) -> Iterator[tuple[PlaneCycle, Array]]:
+    def _is_clear(self, site: Site) -> bool:
+        """Right by a curve's chords, a site may be on the other side of the curve itself."""
+        return site in self.probes or bool(self._regions.is_clear(site.pixel))
+
+    def unexplained(self, surely: bool) -> Iterator[tuple[PlaneCycle, Array]]:
         """Stable cycles, each with a place in its region that has none of its kind."""
         for probe in (probe for probe in self.probes if len(probe.cycles) < self._enough):
             for site, cycle in probe.missed:
-                if probe.count(_kind(cycle)) < min(site.count(_kind(cycle)), self._enough):
+                lacks = probe.count(_kind(cycle)) < min(site.count(_kind(cycle)), self._enough)
+                if lacks and (not surely or self._is_clear(site)):
                     yield cycle, self._regions.places(probe.pixel)
 
     def shading(self, verdict: Callable[[list[PlaneCycle]], int]) -> Array:

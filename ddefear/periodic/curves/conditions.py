@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
-from ..collocation.collocation import LOG_PERIOD, VALUE
+from ..collocation.collocation import LOG_PERIOD
 from ..collocation.weighted import Triplets
 from .plane import PlaneCycle
 
@@ -132,24 +132,26 @@ class CriticalMultiplier(CycleCondition):
         """
         problem, folds = cycle.problem, self._moves_period(cycle)
         frame, mesh = problem.frame, problem.mesh
-        scale = frame.parameter_range.scale(cycle.y[VALUE])
-        if (found := problem.discretise(cycle.y, scale) if folds else cycle.variational) is None:
+        if (found := cycle.periodic_variational if folds else cycle.variational) is None:
             return None
         n, count = frame.equations.size, mesh.size * len(frame.free)
-        summed = np.isin(frame.free, frame.equations.constrained)
+        summed = frame.constrained
         places: Array = np.full((mesh.size + 1, n), -1)
         places[1:, frame.free] = np.arange(count).reshape(mesh.size, -1)
-        places[0, frame.free[summed]] = count + np.arange(summed.sum())
+        places[0, frame.free[summed]] = count + np.arange(len(summed))
         units = np.append(np.tile(problem.units, mesh.size), problem.units[summed])
 
-        nodes, variables = np.divmod(found.unknowns, n)
-        at_start = (nodes < 0) & (nodes % mesh.size == mesh.size - 1) & (places[0, variables] >= 0)
-        turns = (nodes + at_start) // mesh.size
-        rows = places.ravel()[found.rows + n]
-        unknowns = places[nodes - turns * mesh.size + 1, variables]
-        powers = self.critical(cycle)[0] ** np.arange(0.0, turns.min(initial=0) - 1, -1)
-        kept = (rows >= 0) & (unknowns >= 0)
-        parts = [(rows[kept], unknowns[kept], (found.entries * powers[-turns])[kept])]
+        # For each unknown of this period and of the past: its place here, and its factor.
+        periods = -(found.unknowns.min(initial=0) // (n * mesh.size))
+        turns = np.repeat(np.arange(-periods, 1.0), mesh.size * n).reshape(-1, mesh.size, n)
+        homes = np.tile(places[1:], (periods + 1, 1, 1))
+        homes[:-1, -1, frame.free[summed]] = places[0, frame.free[summed]]
+        turns[:-1, -1, frame.free[summed]] += 1
+        numbers = found.unknowns + periods * mesh.size * n
+        rows, unknowns = places.take(found.rows + n), homes.take(numbers)
+        entries = found.entries * (self.critical(cycle)[0] ** turns).take(numbers)
+        kept = (rows >= 0) & (unknowns >= 0) if len(frame.free) < n else slice(None)
+        parts = [(rows[kept], unknowns[kept], entries[kept])]
         if folds:
             # The period may change too, and the phase may not: that removes the trivial multiplier.
             used, last = places.ravel() >= 0, len(units)

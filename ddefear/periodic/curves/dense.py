@@ -18,8 +18,9 @@ from .plane import PERIOD_TRAIT
 
 _CHECKED = slice(0, PERIOD_TRAIT + 1)  # the parameters and the period
 _WEIGHTS = np.array([1, 1, 0.1])  # their errors count so much, in their units
-_SETTLED = 2e-7  # the most that a polynomial should change without one of its nodes
-POORLY_JOINED = 1e-4  # a step with a larger such change is reported
+_SETTLED = 2e-7  # the error of a polynomial, judged by how it changes without a node
+POORLY_JOINED = 1e-4  # a step with a larger error is reported
+_GAIN = 0.2  # of that change: the error that is left, if the node's slope is exact
 _SAG = 4e-8  # of the straight line between two points
 _DEGREE = 7
 _SHORTEST = 1e-3  # a shorter step that stays in doubt holds a corner, and is a straight line
@@ -60,36 +61,40 @@ class _Stencil:
         matrix = polynomial.polyvander(offsets @ self._row, len(nodes) * (1 + with_slopes) - 1)
         if with_slopes:
             matrix = np.vstack([matrix, np.roll(matrix, 1, axis=1) * np.arange(2 * len(nodes))])
-            offsets = np.vstack([offsets, *(node.slope / (node.slope @ self._row) for node in nodes)])
-        found = np.linalg.solve(matrix, offsets)
+            offsets = np.vstack(
+                [offsets, *(node.slope / (node.slope @ self._row) for node in nodes)]
+            )
+        found = np.zeros((_DEGREE + 1, offsets.shape[1]))
+        found[: len(matrix)] = np.linalg.solve(matrix, offsets)
         found[0] = self._first.traits
         return found
 
     def fitted(self, with_slopes: bool) -> tuple[Array, float]:
-        """A polynomial, and the most that it changes without one of its two farthest nodes."""
+        """A polynomial, and the most that it changes without its farthest nodes."""
         used = self.nodes[: (_DEGREE + 1) // (1 + with_slopes)]
         best, changes = self._through(used, with_slopes), []
-        for left_out in range(max(len(used) - 2, 2), len(used)):
-            other = self._through(used[:left_out] + used[left_out + 1 :], with_slopes)
-            change = polynomial.polyval(_SAMPLES, best) - polynomial.polyval(_SAMPLES, other)
+        if len(used) == 2:
+            return best, np.inf
+        for fewer in (used[:-1], used[:-2] + used[-1:] * with_slopes)[: len(used) - 2]:
+            change = polynomial.polyval(_SAMPLES, best - self._through(fewer, with_slopes))
             changes.append((np.abs(change.T / self._first.units)[:, _CHECKED] * _WEIGHTS).max())
-        return best, float(max(changes, default=np.inf))
+        return best, float(max(changes))
 
 
 def _polynomial(nodes: list[CurveNode], index: int) -> tuple[Array, float]:
-    """The traits over a share of one step's chord, and the doubt that is left about them.
-
-    Where a delay holds a state, the slopes have fewer digits than the nodes, and may be left out.
-    """
+    """The traits over a share of one step's chord, and the doubt that is left about them."""
     first, last = nodes[index : index + 2]
     straight = np.array([first.traits, last.traits - first.traits])
     short = np.linalg.norm(straight[1] / first.units) < _SHORTEST
     if not (stencil := _Stencil(nodes, index)).is_smooth:
         return straight, 0.0 if short else np.inf
-    found = stencil.fitted(with_slopes=True)
-    if found[1] > _SETTLED:
-        found = min(found, stencil.fitted(with_slopes=False), key=lambda pair: pair[1])
-    return (straight, 0.0) if short and found[1] > _SETTLED else found
+    best, doubt = stencil.fitted(with_slopes=True)
+    # Where a delay holds a state, the slopes have fewer digits than the nodes.
+    if not any(n.solved and n.solved.cycle.problem.frame.equations.varying for n in (first, last)):
+        doubt *= _GAIN
+    if doubt > _SETTLED:
+        best, doubt = min((best, doubt), stencil.fitted(with_slopes=False), key=lambda fit: fit[1])
+    return (straight, 0.0) if short and doubt > _SETTLED else (best, doubt)
 
 
 def fill_in(nodes: list[CurveNode], budget: CurveBudget, spent: Callable[[], bool]) -> None:

@@ -12,7 +12,7 @@ from .corrector import EXACT, ROUGH, Corrected, CurveBudget, Target, corrected
 from .plane import PERIOD_TRAIT, PLACE, PlaneCycle
 
 _LOOSEST, _TIGHTEST = 1e-5, 1e-10  # of the mesh; rounding error would steer it below the second
-_FIRST_TOLERANCE = 1e-6
+_FIRST_TOLERANCE = 1e-7
 _FINER = 0.03  # times the tolerance: a mesh with nearly twice the intervals
 _AIM = 5e-8  # in the traits' units: the most by which such a mesh should move a point
 _NEEDLESS = 0.03  # of that aim: with a smaller error the mesh may be coarser
@@ -87,7 +87,9 @@ def finished(
         error = float(np.abs(moved[: PERIOD_TRAIT + 1]).max())
         if error < _AIM or tolerance * _FINER < _TIGHTEST:
             unchecked = 0
-            tolerance = min(tolerance * (3 if error < _NEEDLESS * _AIM else 1), _LOOSEST)
+            # One small error may be luck.
+            needless = after and max(error, after.error) < _NEEDLESS * _AIM
+            tolerance = min(tolerance * (3 if needless else 1), _LOOSEST)
         else:
             best, tolerance = finer, tolerance * max(_AIM / error / 2, _FINER)
     cycle = best.cycle
@@ -122,4 +124,4 @@ def other_growth(cycle: PlaneCycle, condition: CycleCondition) -> float:
     others = cycle.multipliers
     for critical in condition.critical(cycle)[: len(others)]:
         others = np.delete(others, np.abs(others - critical).argmin())
-    return float(np.log(np.abs(others).max(initial=POOR)))
+    return float(np.log(np.abs(others).max(initial=max(cycle.orbit.spectrum.floor, POOR))))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,8 +21,9 @@ from ..branches.requirements import margins
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
 from ..collocation.discretisation import Discretisation
 from ..collocation.equations import CycleEquations
-from ..collocation.mesh import Mesh
+from ..collocation.mesh import KINK_MARGIN, Mesh
 from ..collocation.orbit import Orbit
+from ..collocation.workspace import Workspace
 from ..floquet import block_multipliers
 
 # A change of a cycle has its collocation unknowns, and then these.
@@ -34,7 +34,6 @@ MEAN, SPREAD, FIRST_HARMONIC = range(3)
 
 _SHORTER = 0.1  # a difference of first order has more error from its length
 _ON_EDGE = 1e-10  # of a parameter's scale: what rounding makes of a step onto an edge
-_BEFORE_KINK = 1e-10  # of a period: an interval's last node must stay clear of a kink
 _ALIGNMENTS = 3  # each moves the kinks by about the square of the last
 _VALUE_STEP = 1e-5  # of its scale; short, since a kink of the rates may lie within it
 
@@ -187,8 +186,10 @@ class PlaneCycle:
         if other != self.other:
             model = with_value(self._model, self.rectangle.ranges[1 - self.axis].index, other)
             equations = CycleEquations(model, frame.equations.index, frame.equations._ends)
-            varied = dataclasses.replace(frame.parameter_range, base=values_of(model))
-            frame = replace(frame, equations=equations, parameter_range=varied)
+            varied = replace(frame.parameter_range, base=values_of(model))
+            frame = replace(
+                frame, equations=equations, parameter_range=varied, workspace=Workspace()
+            )
         problem = Collocation(frame, self.problem.mesh, self.problem.profile(y))
         return Orbit(problem, Point(y, 0 * y))
 
@@ -229,6 +230,12 @@ class PlaneCycle:
         """The equations of its disturbances."""
         return self.problem.discretise(self.y)
 
+    @functools.cached_property
+    def periodic_variational(self) -> Discretisation | None:
+        """The same for disturbances that repeat, with the derivatives by the period."""
+        scale = self.problem.frame.parameter_range.scale(self.y[VALUE])
+        return self.problem.discretise(self.y, scale)
+
     @property
     def multipliers(self) -> Array:
         """Without the trivial one; NaN if they are too poor to tell anything."""
@@ -247,12 +254,14 @@ class PlaneCycle:
 
     def invaders(self) -> list[tuple[Array, float]]:
         """Groups of absent variables, each with the logarithm of its leading multiplier."""
-        frame, found = self.problem.frame, self.variational
-        if found is None or not len(self.absent):
-            return []
-        block = np.isin(np.arange(frame.equations.size), self.absent)
-        leading = np.abs(block_multipliers(frame, found, block)).max(initial=0)
-        return [(self.absent, float(np.log(leading)))]
+        frame, growths = self.problem.frame, self.problem.mesh.weights @ self.orbit.lone_rates()
+        groups = [(np.array([one]), g) for one, g in zip(frame.lone, growths.tolist(), strict=True)]
+        others = np.setdiff1d(self.absent, frame.lone).astype(int)
+        if len(others) and (found := self.variational):
+            block = np.isin(np.arange(frame.equations.size), others)
+            leading = np.abs(block_multipliers(frame, found, block)).max(initial=0)
+            groups.append((others, float(np.log(leading))))
+        return groups
 
     def room(self) -> Array:
         """That of each state in its range, then of each requirement; negative if it has none."""
@@ -282,8 +291,8 @@ def edges_onto(edges: Array, kinks: Array, movable: Array | None = None) -> Arra
     """As many edges, with one of the inner ones moved to just before each kink."""
     edges, free = edges.copy(), np.ones(len(edges), bool) if movable is None else movable.copy()
     free[[0, -1]] = False
-    for kink in kinks[kinks > 2 * _BEFORE_KINK]:
+    for kink in kinks[kinks > 2 * KINK_MARGIN]:
         if free.any():
             nearest = np.where(free, np.abs(edges - kink), np.inf).argmin()
-            edges[nearest], free[nearest] = kink - _BEFORE_KINK, False
+            edges[nearest], free[nearest] = kink - KINK_MARGIN, False
     return np.sort(edges)

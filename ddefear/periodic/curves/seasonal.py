@@ -11,7 +11,9 @@ from ...model.model import Model, values_of
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
+from ..collocation.mesh import KINK_MARGIN
 from ..collocation.orbit import Orbit
+from ..collocation.workspace import Workspace
 from ..seasons.collocation import SeasonalCollocation, with_column
 from ..seasons.forcing import SeasonalModel
 from ..seasons.limits import room
@@ -19,8 +21,6 @@ from ..seasons.mesh import SeasonalMesh
 from ..seasons.newton import Guess, advanced, on_mesh, relaid
 from ..seasons.orbit import SeasonalOrbit
 from .plane import OTHER, PlaneCycle, Rectangle, edges_onto, with_value
-
-_AFTER_EDGE = 2e-10  # of the period: a kink that is no farther after an edge is on it
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,12 @@ class SeasonalPlaneCycle(PlaneCycle):
                 return None  # the equations take another form there
             moved.blocks = forcing.blocks
             equations = moved.equations(problem.frame.equations.ends)
-            frame = replace(problem.frame, equations=equations, parameter_range=moved.range)
+            frame = replace(
+                problem.frame,
+                equations=equations,
+                parameter_range=moved.range,
+                workspace=Workspace(),
+            )
             problem = SeasonalCollocation(frame, problem.mesh, self.orbit.profile, problem.spacing)
         start = np.append(self.y[:VALUE], y[VALUE])
         guess = advanced(problem, start, y - start)
@@ -64,13 +69,13 @@ class SeasonalPlaneCycle(PlaneCycle):
     @property
     def aligned(self) -> bool:
         edges, kinks = self.problem.mesh.edges, self.orbit.kinks
-        return bool((kinks - edges[np.searchsorted(edges, kinks) - 1] < _AFTER_EDGE).all())
+        return bool((kinks - edges[np.searchsorted(edges, kinks) - 1] < 2 * KINK_MARGIN).all())
 
     def _on_kinks(self) -> Self:
         mesh = self.problem.mesh
         count = len(mesh.widths) // mesh.seasons
         edges, plain = mesh.edges[: count + 1] * mesh.seasons, mesh.plain[:count]
-        on_date = np.abs(edges[:, None] - mesh.dates.kinks).min(axis=1, initial=1) < _AFTER_EDGE
+        on_date = np.abs(edges[:, None] - mesh.dates.kinks).min(axis=1, initial=1) < 2 * KINK_MARGIN
         movable = np.append(False, plain) & np.append(plain, False) & ~on_date
         edges = edges_onto(edges, np.unique(self.orbit.kinks * mesh.seasons % 1), movable)
         if not np.array_equal(edges[1:][~plain], mesh.edges[1 : count + 1][~plain] * mesh.seasons):

@@ -73,7 +73,11 @@ class CycleLine:
         return np.roll([value, self.fixed], self.axis)
 
     def _on(self, branch: CycleBranch, value: float) -> Iterator[PlaneCycle]:
-        orbits = (leg.orbit(value) for leg in branch._legs if leg.holds(value))
+        orbits = (
+            leg.fold if leg.fold and value == leg.end else leg.step.at_value(value)
+            for leg in branch._legs
+            if leg.holds(value)
+        )
         return (in_plane(self.rectangle, self.axis, o, self.fixed) for o in orbits if o is not None)
 
     @functools.cached_property

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import groupby, islice
 from typing import cast
 
 import numpy as np
@@ -114,12 +114,11 @@ def _searched(
         own = [sampled(curve.nodes)[0][:, PLACE] for curve in search.curves]
         regions = PixelRegions(rectangle.ranges, outlines + own, _FEWEST_PIXELS)
         stable, known = StableCycles(search, regions, wanted, enough), list(search.curves)
-        ends = list(stable.unexplained())
-        for cycle, place in ends[: _MOST_ENDS * bool(left)]:
+        for cycle, place in islice(stable.unexplained(surely=False), _MOST_ENDS * bool(left)):
             search.explain(at_limit(cycle, place, search.budget), place - cycle.place)
         if search.curves == known:
             break
-    for cycle, place in ends[:1]:
+    for cycle, place in islice(stable.unexplained(surely=True), 1):
         search.doubt(
             f"No curve shows where a cycle that is stable at {rectangle.where(cycle.place)} ends "
             f"on the way to {rectangle.where(place)}. The shading is rough there."
@@ -159,7 +158,7 @@ def _pieces(search: CycleCurveSearch, curve: CycleCurve) -> Iterator[Curve]:
     inside = (np.abs(traits[:, PLACE] - within) <= _TOUCHES * rectangle.scale(within.T).T).all(
         axis=1
     )
-    for is_inside, run in itertools.groupby(range(len(traits)), inside.__getitem__):
+    for is_inside, run in groupby(range(len(traits)), inside.__getitem__):
         if is_inside and len(own := list(run)) > 1:
             period = np.exp(traits[own, PERIOD_TRAIT])
             yield Curve(
