@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..model.model import system_of
 from ..results import Rows, enumeration, number
 from ..stability.switches.results import Switches
@@ -79,7 +77,7 @@ def _equilibrium(found: Switches, hopf: CycleSummary) -> str:
     if len(crossing.state) > _MOST_STATES:
         return f"That is on the equilibrium with {label}."
     state = ", ".join(f"{name} = {number(value, 5)}" for name, value in crossing.state.items())
-    return f"That is on the equilibrium with {label}: {state}."
+    return f"That is on the equilibrium with {label}{f': {state}' * (state != label)}."
 
 
 def _doubts(found: Switches, network: BranchNetwork, interrupted: bool) -> Iterator[str]:
@@ -101,13 +99,12 @@ def _bifurcations(found: Switches, network: BranchNetwork) -> Rows[Bifurcation]:
     points = [
         (index, point) for index, one in enumerate(network.branches) for point in one.trace.points
     ]
-    extrema = np.reshape(
-        [point.place.extrema for _, point in points], (-1, len(found._model.states))
-    )
-    sizes, listed = np.abs(extrema).max(axis=0, initial=0), []
+    sizes, listed = network.sizes, []
     junctions: list[tuple[int, CycleSummary]] = []
-    # Where a branch turns in a pitchfork, that can pass for a fold. So folds are looked at last.
-    for index, point in sorted(points, key=lambda pair: pair[1].bifurcation == "fold"):
+    # Last come those that tell less: an end only nears its point, and a pitchfork may seem a fold.
+    ends = [id(one.trace.points[end]) for one in network.branches for end in (0, -1)]
+    points.sort(key=lambda pair: (pair[1].bifurcation == "fold", id(pair[1]) in ends))
+    for index, point in points:
         place, kind = point.place, point.bifurcation
         if kind is None or point.orbit is None:
             continue

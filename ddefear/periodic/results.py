@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..stability.switches.results import Switches
 
 _VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
+_MEETING = 1e-5  # relative: a branch on which a species is lost ends so near the one without it
 # The ends that are not the model's own.
 GIVEN_UP = ("inaccurate", "interrupted", "pause", "stalled", "too-long", "underflow")
 
@@ -344,6 +345,13 @@ class Cycles(Result):
         if not stretches:
             return []
         reach = list(itertools.accumulate((high for _, high in stretches), max))
-        firsts = [0, *(i for i in range(1, len(reach)) if stretches[i][0] > reach[i - 1])]
+        firsts = [
+            0,
+            *(
+                i
+                for i in range(1, len(reach))
+                if stretches[i][0] > reach[i - 1] + _MEETING * abs(reach[i - 1])
+            ),
+        ]
         lasts = [i - 1 for i in (*firsts[1:], len(reach))]
         return [(stretches[a][0], reach[b]) for a, b in zip(firsts, lasts, strict=True)]

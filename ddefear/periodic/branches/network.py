@@ -60,6 +60,7 @@ class BranchNetwork:
         self.on_bounds: list[float] = []
         self.dead_ends: list[Lineage] = []
         self.from_run = False
+        self.sizes = np.zeros(len(model.states))  # the greatest modulus that each state has had
         self._known = KnownEnds({"hopf": hopf_points, "period-doubling": []})
         self._reached: list[CycleSummary] = []  # the points on which branches have closed
         self._crossed: list[CycleSummary] = []  # the branch points at which two branches are known
@@ -129,10 +130,7 @@ class BranchNetwork:
             self._both_ways(seed, lineage)
 
     def _is_among(self, place: CycleSummary, others: list[CycleSummary]) -> bool:
-        return any(
-            place.near(other, self._range, np.abs([*place.extrema, *other.extrema]).max(axis=0))
-            for other in others
-        )
+        return any(place.near(other, self._range, self.sizes) for other in others)
 
     def _has(self, orbit: Orbit) -> bool:
         """Whether a branch holds this cycle."""
@@ -180,6 +178,7 @@ class BranchNetwork:
         """Note where the newest branch has ended, and queue those that its bifurcations lead to."""
         found, number = self.branches[-1], len(self.branches) - 1
         points, lineage = found.trace.points, found.lineage
+        self.sizes = np.maximum(self.sizes, found.trace.sizes)
         ends = [(found.trace.stop, points[-1])] + (
             [(found.back.stop, points[0])] if found.back else []
         )

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from ..collocation.frame import Frame
 
-_PER_BRANCH = 1e6  # unknowns, over all the times that a branch's equations are set up
+# Nodes times the square of the variables, over all the times that a branch's equations are set up.
+_PER_BRANCH = 2.2e6
 _USUAL = 5  # variables; a model with more may take longer, as each of its orbits does
 _BRANCHES = 20.0  # that may each use up their share, in one call
 
@@ -15,7 +16,7 @@ _BRANCHES = 20.0  # that may each use up their share, in one call
 class WorkShares:
     """What is `left`, in units of one branch's share."""
 
-    ONE_BRANCH, FOR_OFFSHOOTS = 1.0, 0.25
+    ONE_BRANCH, FOR_OFFSHOOTS = 1.0, 0.2
 
     def __init__(self) -> None:
         self.left = _BRANCHES
@@ -26,7 +27,9 @@ class WorkShares:
         before = frame.workspace.nodes
 
         def used() -> float:
-            return (frame.workspace.nodes - before) * min(len(frame.free), _USUAL) / _PER_BRANCH
+            return (
+                (frame.workspace.nodes - before) * min(len(frame.free), _USUAL) ** 2 / _PER_BRANCH
+            )
 
         yield lambda: used() > effort
         self.left -= used()

@@ -41,7 +41,9 @@ class CycleSummary:
         value = abs(self.value - other.value) / parameter_range.scale(self.value)
         return float(max(value, abs(np.log(self.period / other.period)), *means))
 
-    def near(self, other: CycleSummary, parameter_range: ParameterRange, sizes: Array) -> bool:
+    def near(
+        self, other: CycleSummary, parameter_range: ParameterRange, sizes: Array | float
+    ) -> bool:
         """Whether the two can be one point, if one of them is only an estimate."""
         return self.distance(other, parameter_range, sizes) < _SAME_PLACE
 

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ...model.system import Requirement
+from ...numerics.arrays import Array
 from ..collocation.orbit import AT_VALUE, Orbit, refined
 from .starts import CycleSummary
 from .step import CycleSegment
@@ -62,6 +65,11 @@ class TracedBranch:
     stop: str = "stalled"
     state: int | None = None
     requirement: Requirement | None = None
+
+    @property
+    def sizes(self) -> Array:
+        """The greatest modulus that each state has had."""
+        return np.asarray(np.abs([point.place.extrema for point in self.points]).max(axis=(0, 1)))
 
     def prepend(self, back: TracedBranch) -> None:
         """Put before it the half that was traced from its first cycle the other way."""

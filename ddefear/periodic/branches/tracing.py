@@ -223,7 +223,7 @@ class CycleContinuation(ImplicitCurve):
 
         If one is a known junction, it is the last, and is returned.
         """
-        previous, sizes = None, np.abs(self._latest.extrema).max(axis=0)
+        previous, sizes = None, self.trace.sizes if found else 0.0
         for event in sorted(found, key=lambda event: event.fraction):
             if previous and (orbit := step.at((previous.fraction + event.fraction) / 2)):
                 self.trace.points.append(CyclePoint.of(trusted(orbit)))

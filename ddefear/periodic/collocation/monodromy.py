@@ -15,6 +15,7 @@ from .bordered import FULL_UP_TO
 from .discretisation import Discretisation
 from .frame import Frame
 from .marching import FORWARD
+from .uses import joined
 from .weighted import Triplets
 
 
@@ -65,8 +66,12 @@ class Monodromy:
 
         count, total = self._count, self._count + self.size
         past, ones = np.arange(count, total), np.ones(self.size)
-        parts = self._equations, (past, past, ones), (past, self._later, -ones / ceiling)
-        rows, unknowns, entries = map(np.concatenate, zip(*parts, strict=True))
+        parts: list[Triplets] = [
+            self._equations,
+            (past, past, ones),
+            (past, self._later, -ones / ceiling),
+        ]
+        rows, unknowns, entries = joined(parts)
         norms: Array = np.bincount(rows, np.abs(entries))
         try:
             factors = splu(csc_array((entries / norms[rows], (rows, unknowns)), shape=(total,) * 2))

@@ -8,6 +8,8 @@ from ...numerics.arrays import Array
 from .discretisation import Discretisation
 from .mesh import Mesh
 
+_FINE = 500  # nodes. Those of a coarser mesh count for less: it cannot take long in any case
+
 
 class LastEquations(NamedTuple):
     mesh: Mesh
@@ -23,11 +25,11 @@ class Workspace:
 
     def __init__(self) -> None:
         self.last: LastEquations | None = None
-        self.nodes = 0
+        self.nodes = 0.0
 
     def keep(self, mesh: Mesh, y: Array, equations: Discretisation) -> None:
         self.last = LastEquations(mesh, y.copy(), equations)
-        self.nodes += mesh.size
+        self.nodes += mesh.size * min(mesh.size / _FINE, 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, ()
