@@ -45,12 +45,12 @@ for row, tau in zip(axes, (1.9, 1.97, 2.1), strict=True):
         ax.label_outer()
 figure.savefig("figures/subcritical_hopf-runs.png")
 
-# The bistable range is a band in the plane of the delay and the speed of adaptation.
-chart = dde.chart(model, "tau", bounds, "k", (0.7, 0.8) if QUICK else (0.1, 6), cycles=True)
-print(f"\n{chart}")
-dde.plot(chart).savefig("figures/subcritical_hopf-chart.png")
-
 if not QUICK:
     whole = dde.cycles(model, "tau", (1.5, 4.5))
     print(f"\n{whole}")
     dde.plot(whole, states="x2").savefig("figures/subcritical_hopf-whole.png")
+
+    # The bistable range is a band in the plane of the delay and the speed of adaptation.
+    chart = dde.chart(model, "tau", bounds, "k", (0.1, 6), cycles=True)
+    print(f"\n{chart}")
+    dde.plot(chart).savefig("figures/subcritical_hopf-chart.png")

@@ -107,7 +107,7 @@ def fill_in(nodes: list[CurveNode], budget: CurveBudget, spent: Callable[[], boo
             budget.advance(1)
             # A point that was added beside it may have settled this step too.
             if _polynomial(nodes, index)[1] > _SETTLED and (
-                middle := _middle(*nodes[index : index + 2], budget)
+                middle := _middle(nodes[index], nodes[index + 1], budget)
             ):
                 nodes.insert(index + 1, middle)
 
@@ -119,7 +119,7 @@ def _middle(first: CurveNode, last: CurveNode, budget: CurveBudget) -> CurveNode
     length = (last.traits - first.traits) / first.units @ first.heading / 2
     target = first.ahead(length)
     rough = first.stepped(length, target, budget)
-    middle = rough and finished(rough, target, budget, first)
+    middle = finished(rough, target, budget, first) if rough else None
     inside = middle and np.linalg.norm((middle.traits - target.through) / first.units) < length
     return middle if inside else None
 

@@ -82,14 +82,14 @@ class HopfEnd:
         varied = replace(rectangle.ranges[axis], base=other.values(fixed))
         hopf = CycleSummary(place[axis], 2 * np.pi / self.omega, state, np.stack([state, state]))
         start = from_hopf(with_value(model, other.index, fixed), varied, hopf)
-        return start and PlaneCycle(rectangle, axis, start, fixed, self.angle)
+        return PlaneCycle(rectangle, axis, start, fixed, self.angle) if start else None
 
     def first_nodes(self, cycle: PlaneCycle, budget: CurveBudget) -> list[CurveNode] | None:
         """This end, and the point of its curve that has the amplitude of a small cycle."""
         end = self.node_beside(CurveNode(cycle.traits, cycle.traits, cycle.units, 0))
         target = end.ahead((cycle.traits - end.traits) / end.units @ end.heading)
         rough = corrected(cycle, CriticalMultiplier(self.kind), target, ROUGH, budget)
-        node = rough and finished(rough, target, budget)
+        node = finished(rough, target, budget) if rough else None
         if node is None or not 0 <= node.traits[ANGLE_TRAIT] <= np.pi:
             return None
         node = node if node.heading @ end.heading > 0 else node.turned()

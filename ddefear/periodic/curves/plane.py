@@ -167,8 +167,9 @@ class PlaneCycle:
         if not (np.isfinite(y).all() and self._is_model(place)):
             return None
         y[VALUE], other = self.in_order(*place)
-        orbit = self._orbit_at(y, other)
-        return orbit and replace(self, orbit=orbit, other=other, angle=self.angle + change[ANGLE])
+        if (orbit := self._orbit_at(y, other)) is None:
+            return None
+        return replace(self, orbit=orbit, other=other, angle=self.angle + change[ANGLE])
 
     def _is_model(self, place: Array) -> bool:
         try:

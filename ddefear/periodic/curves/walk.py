@@ -132,7 +132,7 @@ class CurveWalk:
         pace = np.abs(node.slope[PLACE]) / np.diff(rectangle.edges, axis=0)[0]
         ways = [_APPROACH * way for way in self._degeneracies().values()]
         length = self._step = min(self._step, _LONGEST_STRIDE / max(pace.max(), SOLVED), *ways)
-        edges = np.where(node.slope[PLACE] > 0, *rectangle.edges[::-1])
+        edges = np.where(node.slope[PLACE] > 0, rectangle.edges[1], rectangle.edges[0])
         to_edges = np.nan_to_num(np.abs((edges - node.place) / node.slope[PLACE]), nan=np.inf)
         axis = int(to_edges.argmin())
         if not to_edges[axis] < 1.2 * length:

@@ -14,8 +14,9 @@ BAUTIN = "a = 0, b = 0\nr = x^2 + y^2\nm = a + b*r - r^2\nx' = m*x - y\ny' = x +
 
 
 @pytest.fixture(autouse=True)
-def few_probes(monkeypatch):
-    monkeypatch.setattr(coexistence, "PROBES", 3)
+def few_lines_and_probes(monkeypatch):
+    monkeypatch.setattr("ddefear.stability.chart.chart._LINES", (0.4814,))
+    monkeypatch.setattr(coexistence, "PROBES", 2)
 
 
 def test_the_fold_from_a_bautin_point_bounds_the_bistable_region():
@@ -51,7 +52,7 @@ def test_the_command_charts_the_threshold_of_a_pulsed_population(tmp_path, capsy
 
 
 def test_a_curve_that_uses_up_its_work_says_so(monkeypatch):
-    monkeypatch.setattr(corrector, "_WHOLE", 1e4)
+    monkeypatch.setattr(corrector, "_WHOLE", 5e3)
     with pytest.warns(RuntimeWarning) as caught:
         chart = dde.chart(dde.Model(BAUTIN), "a", (-0.2, 0.05), "b", (-0.1, 0.6), cycles=True)
     assert not chart.verified

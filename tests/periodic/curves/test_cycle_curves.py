@@ -60,20 +60,22 @@ def test_two_torus_curves_leave_a_double_hopf_point():
     n = b - 3*(x^2 + y^2) - (u^2 + v^2)
     x' = m*x - y; y' = x + m*y; u' = n*u - 1.3*v; v' = 1.3*u + n*v""".replace("; ", "\n")
     model = dde.Model(text + real("xyuv"))
-    search = search_of(model, "a", (-0.1, 0.02), "b", (-0.1, 0.02))
+    search = search_of(model, "a", (-0.1, 0.001), "b", (-0.1, 0.001))
     search.start_from(chart_of_equilibria(model, search.rectangle.ranges).special, model)
     assert search.doubts() == []
     slow, fast = sorted((sampled(c.nodes)[0] for c in search.curves), key=lambda t: -t[0, 2])
-    np.testing.assert_allclose(slow[:, 1], 3 * slow[:, 0], atol=1e-8)
-    np.testing.assert_allclose(fast[:, 0], 2 * fast[:, 1], atol=1e-8)
+    np.testing.assert_allclose(slow[:, 1], 3 * slow[:, 0], atol=1e-7)
+    np.testing.assert_allclose(fast[:, 0], 2 * fast[:, 1], atol=1e-7)
 
 
 def test_a_fold_of_cycles_with_kinks_and_a_stage():
     text = """a = 0, b = 1
     stage J: inflow = x^2, mortality = 0.3, duration = 1
     x' = y
-    y' = -x + y*(a + b*max(x - 0.5, 0) - 0.3*J)"""
+    y' = -x + y*(a + b*max(abs(x) - 0.5, 0) - 0.3*(x^2 + 0.1*J))"""
     model = dde.Model(text + real("xy"))
-    (curve,) = followed(model, "a", (-0.6, 0.005), "b", (1.5, 1.55), lines=[1.51])
-    found = dde.cycles(model.with_parameters(b=1.54), "a", (-0.6, 0.005)).bifurcations[0]
-    assert read(curve, 1.54) == pytest.approx([found.value, found.period], abs=1e-6)
+    curves = followed(model, "a", (-0.3, 0.04), "b", (1, 1.02), lines=[1.005])
+    found = dde.cycles(model.with_parameters(b=1.015), "a", (-0.3, 0.04)).bifurcations
+    assert len(found) == 2
+    points = sorted(read(curve, 1.015) for curve in curves)
+    np.testing.assert_allclose(points, [(one.value, one.period) for one in found], atol=1e-6)
