@@ -51,12 +51,11 @@ def test_the_command_charts_the_threshold_of_a_pulsed_population(tmp_path, capsy
     assert (tmp_path / "curves.csv").read_text().partition("\n")[0].endswith("borders,period")
 
 
-def test_a_curve_that_uses_up_its_work_says_so(monkeypatch):
-    monkeypatch.setattr(corrector, "_WHOLE", 5e3)
-    with pytest.warns(RuntimeWarning) as caught:
-        chart = dde.chart(dde.Model(BAUTIN), "a", (-0.2, 0.05), "b", (-0.1, 0.6), cycles=True)
-    assert not chart.verified
-    assert any("given up" in str(one.message) and "work" in str(one.message) for one in caught)
+def test_a_chart_that_has_used_up_its_work_says_so_and_claims_nothing(monkeypatch):
+    monkeypatch.setattr(corrector, "_WHOLE", 0)
+    with pytest.warns(RuntimeWarning, match="work was used up"):
+        chart = dde.chart(dde.Model(BAUTIN), "a", (-0.02, 0.01), "b", (-0.1, 0.3), cycles=True)
+    assert not chart.verified and not chart.bistable.any()
 
 
 @pytest.mark.parametrize(
