@@ -122,7 +122,7 @@ def cycle_of(orbit: Orbit, branch: int, value: float) -> Cycle:
     mesh, frame, spectrum = orbit.problem.mesh, orbit.problem.frame, orbit.whole_spectrum()
     model = frame.equations.model
     phases = mesh.spread(max(SAMPLES * len(mesh.widths), FEWEST_SAMPLES))
-    profile = frame.states(mesh.values(orbit.profile, phases))
+    profile = orbit.states_at(phases)
     bounds = frame.equations.bounds(value)
     lowest, highest = np.clip(orbit.extrema, *bounds)
     multipliers = np.r_[spectrum.trivial, _confirmed(orbit, spectrum.others)]

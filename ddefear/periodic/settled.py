@@ -15,7 +15,7 @@ from ..simulation.simulate import simulate
 from ..simulation.trajectory import Trajectory
 from ..steady.parameter_range import ParameterRange
 
-_SAMPLES = 20_001  # of one period, between which straight lines are good to about 1e-6
+_SAMPLES = 50_001  # of one period, between which straight lines are good to about 1e-7
 _ALIKE = 0.02  # of a state's size: a run that has settled is far nearer to its cycle
 _LONGER = (1, 4, 16)  # times its own length: how far a run is continued until it has settled
 _MOTIONS = {

@@ -122,8 +122,11 @@ def test_a_jump_in_the_equations_ends_the_branch_with_a_warning():
 def test_a_narrow_stable_stretch_of_two_patches_in_opposite_phase():
     model = dde.load("two-patch-identical", preset="fig2.2").with_parameters(e=0.718)
     found = dde.cycles(model, "e", (0.6, 0.95))
-    assert [b.kind for b in found.bifurcations] == ["torus", "branch-point", "branch-point"]
-    (cycle,) = found.at(0.718)
+    kinds = [b.kind for b in found.bifurcations if b.branch == 0]
+    assert kinds == ["torus", "branch-point", "branch-point"]
+    cycle, *mirrors = found.at(0.718)
+    assert [one.stable for one in mirrors] == [False, False]
+    assert mirrors[0].mean["u"] == approx(mirrors[1].mean["w"]) != mirrors[1].mean["u"]
     assert cycle.stable
     start = np.array([cycle[state][0] for state in model.states])
 

@@ -12,12 +12,11 @@ from ...numerics.continuation import Point
 from ...steady.parameter_range import ParameterRange
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
 from ..collocation.frame import Frame, frame_around
-from ..collocation.mesh import MOST_INTERVALS, Mesh
+from ..collocation.mesh import Mesh
 from ..collocation.orbit import ALONG_BRANCH, Orbit, at_fixed_value, refined
 
 _LEAST = 1e-12  # of its greatest: a distance from a bound that has been lost in the guess's error
-_ROUGH = 1e-4  # the tolerance of a mesh for samples, whose own error must not steer it
-_ROUNDS = 3  # of fitting that mesh
+_FIRST_INTERVALS, _ROUNDS = 100, 3  # of an even mesh for samples; and the meshes that are tried
 _MEMORY_STEPS, _SETTLED = 12, 1e-6  # of Newton's method for the memories alone; and its last step
 
 
@@ -62,27 +61,19 @@ def from_samples(
     value: float,
 ) -> Orbit | None:
     """The orbit near a cycle whose `states` are known at any phases, as from a run."""
-    system, mesh = system_of(model), Mesh(np.linspace(0, 1, MOST_INTERVALS + 1))
+    system, mesh = system_of(model), Mesh(np.linspace(0, 1, _FIRST_INTERVALS + 1))
     mean = mesh.weights @ (at_nodes := states(mesh.nodes))
     mean = np.where(np.ptp(at_nodes, axis=0) > 0, mean, at_nodes[0])
     rest = system.variables_at_rest(mean, parameter_range.values(value))
 
-    def variables(mesh: Mesh) -> Array:
-        found = np.tile(rest, (mesh.size, 1))
-        found[:, : len(mean)] = states(mesh.nodes)
-        return found
-
-    problem, y = posed(model, parameter_range, mesh, variables(mesh), period, value)
+    variables = np.tile(rest, (mesh.size, 1))
     for _ in range(_ROUNDS):
-        sizes = np.where(problem.logarithmic, 1, problem.units)
-        mesh = mesh.adapted(mesh.needs(problem.profile(y), _ROUGH * sizes), np.zeros(0))
-        problem = Collocation(
-            problem.frame, mesh, profile := _encoded(problem.frame, variables(mesh))
-        )
-        y = problem.pack(profile, np.log(period), value)
-    y = _with_memories(problem, y)
-    found = problem.frame.variables(problem.profile(y))
-    return solved(*posed(model, parameter_range, mesh, found, period, value))
+        variables[:, : len(mean)] = states(mesh.nodes)
+        problem, y = posed(model, parameter_range, mesh, variables, period, value)
+        guess = Orbit(problem, Point(y := _with_memories(problem, y), np.ones(len(y))))
+        finer = guess.mesh_for(ALONG_BRANCH.mesh)
+        mesh, variables = finer, mesh.values(problem.frame.variables(guess.profile), finer.nodes)
+    return solved(problem, y)
 
 
 def _with_memories(problem: Collocation, y: Array) -> Array:

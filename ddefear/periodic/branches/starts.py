@@ -53,15 +53,18 @@ def from_hopf(model: Model, parameter_range: ParameterRange, hopf: CycleSummary)
     omega = 2 * np.pi / hopf.period
     linearisation = linearise(system_of(model), hopf.mean, parameter_range.values(hopf.value))
     q = linearisation.null_vectors(1j * omega)[1]
-    frame = frame_at(model, parameter_range, hopf.value, hopf.mean, omega, q)
-    # The matrix is block triangular. If the pinned block holds the root, absent species oscillate.
-    matrix = linearisation.matrix(np.array([1j * omega]))[0]
-    free = np.isin(np.arange(len(q)), frame.free)
-    within, across = (
-        np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).min(initial=np.inf)
-        for block in (free, ~free)
+    matrix, values = (
+        linearisation.matrix(np.array([1j * omega]))[0],
+        parameter_range.values(hopf.value),
     )
-    if across < within:
+    absent = system_of(model).variables_at_rest(hopf.mean, values) == 0
+    absent[: len(hopf.mean)] = (hopf.mean == system_of(model).ranges(values)).any(axis=0)
+    # The first test is the quick one, and there may be hundreds of such points.
+    if not matrix[np.ix_(absent, ~absent)].any() and _holds_root(matrix, absent):
+        return None
+    frame = frame_at(model, parameter_range, hopf.value, hopf.mean, omega, q)
+    free = np.isin(np.arange(len(q)), frame.free)
+    if _holds_root(matrix, ~free):
         return None
     q = (q / frame.equations.coordinates.linearise(slice(None), frame.rest)[1])[free]
 
@@ -75,6 +78,15 @@ def from_hopf(model: Model, parameter_range: ParameterRange, hopf: CycleSummary)
 
     coarse = on(Mesh(np.linspace(0, 1, FEWEST_INTERVALS + 1)))
     return on(coarse.mesh_for(ALONG_BRANCH.mesh))
+
+
+def _holds_root(matrix: Array, absent: Array) -> bool:
+    """Whether it is the absent species' block of a triangular matrix that is singular."""
+    across, within = (
+        np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).min(initial=np.inf)
+        for block in (absent, ~absent)
+    )
+    return bool(across < within)
 
 
 def from_doubling(orbit: Orbit) -> Orbit:

@@ -16,6 +16,7 @@ from .collocation import LOG_PERIOD, VALUE, Collocation
 from .flows import OrbitFlows
 from .mesh import DEGREE, FEWEST_INTERVALS, KINK_MARGIN, MOST_INTERVALS, Mesh
 from .readings import Readings, read
+from .troughs import SHALLOW, StageSum
 from .weighted import FLOWS
 
 POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
@@ -84,7 +85,35 @@ class Orbit:
     @functools.cached_property
     def extrema(self) -> Array:
         """The minimum and the maximum of each state, as two rows."""
-        return np.sort(self.problem.frame.states(self.problem.mesh.extrema(self.profile)), axis=0)
+        extrema = np.sort(
+            self.problem.frame.states(self.problem.mesh.extrema(self.profile)), axis=0
+        )
+        for stage, numbers in self._emptying(extrema).items():
+            extrema[0, stage] = numbers.minimum()
+        return extrema
+
+    def states_at(self, phases: Array) -> Array:
+        """The model's states at these phases, as columns."""
+        states = self.problem.frame.states(self.problem.mesh.values(self.profile, phases))
+        for stage, numbers in self._emptying(self.extrema).items():
+            states[:, stage] = numbers.at(phases)
+        return states
+
+    def _emptying(self, extrema: Array) -> dict[int, StageSum]:
+        """The sums for those stages of a fixed duration whose minima are far below their peaks."""
+        equations, found = self.problem.frame.equations, {}
+        durations = equations.durations | equations.integrals if equations.autonomous else {}
+        for stage, duration in durations.items():
+            deep = stage < extrema.shape[1] and extrema[0, stage] < SHALLOW * extrema[1, stage]
+            if deep and duration not in equations.varying:
+                first, lag = equations.inflows[stage], equations.delays(self.value)[0][duration]
+
+                def flows(phases: Array, first: int = first) -> Array:
+                    terms = equations.terms(self.read(phases).arguments, self.value)
+                    return self.period * terms[:, first : first + 2]
+
+                found[stage] = StageSum(self.problem.mesh, flows, lag / self.period)
+        return {stage: numbers for stage, numbers in found.items() if numbers.usable}
 
     @property
     def mean(self) -> Array:
