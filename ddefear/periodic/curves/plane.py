@@ -205,10 +205,15 @@ class PlaneCycle:
     def _on(self, mesh: Mesh) -> Self:
         return replace(self, orbit=Orbit(*self.problem.moved(self.orbit.point, mesh)))
 
-    def remeshed(self, tolerance: float) -> Self:
-        """A guess, on a mesh that suits it."""
-        other = self._on(self.orbit.mesh_for(tolerance))
+    def remeshed(self, tolerance: float) -> Self | None:
+        """A guess, on a mesh that suits it; None if its error cannot be told."""
+        if not np.isfinite(self.orbit.needs(tolerance).sum()):
+            return None
+        other = self._adapted(tolerance)
         return other.shifted(np.zeros(len(other.y) + 2)) or other
+
+    def _adapted(self, tolerance: float) -> Self:
+        return self._on(self.orbit.mesh_for(tolerance))
 
     def linearise(self, exact: bool) -> tuple[Array, Any, Array]:
         """The residual, its Jacobian by the unknowns, and its derivative by the other parameter."""

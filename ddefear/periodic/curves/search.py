@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from .nodes import other_growth
 from .plane import PLACE, PlaneCycle, Rectangle
 from .seeds import CurveSeed, CycleLine, seed_at, seeds_at_limit
 from .walk import CurveWalk, CycleCurve
+
+if TYPE_CHECKING:
+    from ...simulation.long_run.attractor import Attractor
 
 _SHARE = 0.2  # of the work that is left, for one curve
 _SAME_EDGE = 5e-3  # of the rectangle's sides: two pixels
@@ -94,9 +98,15 @@ class CycleCurveSearch:
                 if tried:
                     self._fail(end.kind, end.traits)
 
-    def search(self, axis: int, fixed: float, matters: Callable[[Array], bool]) -> None:
+    def search(
+        self,
+        axis: int,
+        fixed: float,
+        matters: Callable[[Array], bool],
+        start: Attractor | None = None,
+    ) -> None:
         """Take seeds from the cycles along a line. A homoclinic loop is one where it `matters`."""
-        line = CycleLine(self.model, self.rectangle, axis, fixed)
+        line = CycleLine(self.model, self.rectangle, axis, fixed, start)
         self.lines.append(line)
         self.budget.advance(1)
         where = f"{self.rectangle.ranges[1 - axis].name} = {number(fixed)}"

@@ -83,10 +83,9 @@ class SeasonalPlaneCycle(PlaneCycle):
         other = SeasonalMesh(edges, mesh.roles[:count], mesh.dates, mesh.seasons)
         return replace(self, orbit=_orbit(on_mesh(*self.orbit.guess, other, self.problem.spacing)))
 
-    def remeshed(self, tolerance: float) -> Self:
+    def _adapted(self, tolerance: float) -> Self:
         spacing = self.problem.mesh.spacing(self.orbit.needs(tolerance), self.orbit.kinks)
-        other = replace(self, orbit=_orbit(relaid(*self.orbit.guess, spacing)))
-        return other.shifted(np.zeros(len(other.y) + 2)) or other
+        return replace(self, orbit=_orbit(relaid(*self.orbit.guess, spacing)))
 
     def linearise(self, exact: bool) -> tuple[Array, Any, Array]:
         residual, jacobian, by_other = super().linearise(exact)

@@ -6,6 +6,7 @@ import functools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from .corrector import ROUGH, CurveBudget, Target, corrected
 from .nodes import CurveNode, finished
 from .plane import PLACE, PlaneCycle, Rectangle
 from .seasonal import in_plane
+
+if TYPE_CHECKING:
+    from ...simulation.long_run.attractor import Attractor
 
 _ON_CIRCLE = 1e-3  # an invader whose multiplier is nearer to the unit circle is the critical one
 _SAME_SEED = 1e-2  # of the parameters' scales: the most that a seed may be off its curve
@@ -50,9 +54,14 @@ class CurveSeed:
 
 
 class CycleLine:
-    """The cycles along one `axis` of the rectangle, with the other parameter `fixed`."""
+    """The cycles along one `axis` of the rectangle, with the other parameter `fixed`.
 
-    def __init__(self, model: Model, rectangle: Rectangle, axis: int, fixed: float) -> None:
+    They include the branch through the cycle that a run has settled on, if that is the `start`.
+    """
+
+    def __init__(
+        self, model: Model, rectangle: Rectangle, axis: int, fixed: float, start: Attractor | None
+    ) -> None:
         self.rectangle, self.axis, self.fixed = rectangle, axis, fixed
         varied, other = rectangle.ranges[axis], rectangle.ranges[1 - axis]
         self.branches: tuple[CycleBranch, ...] = ()
@@ -61,7 +70,7 @@ class CycleLine:
             warnings.simplefilter("always", RuntimeWarning)
             try:
                 line = model.with_parameters({other.name: fixed})
-                found = cycles(line, varied.name, (varied.start, varied.end))
+                found = cycles(line, varied.name, (varied.start, varied.end), start=start)
             except NumericalError as error:
                 self.faults = [str(error)]
                 return

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby, islice
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -28,9 +28,13 @@ from .search import CycleCurveSearch
 from .seasonal import SeasonalPlaneCycle
 from .walk import CycleCurve
 
+if TYPE_CHECKING:
+    from ...simulation.long_run.attractor import Attractor
+
 _MOST_LINES = 12
 _WIDE = 0.15  # of a side: a Hopf curve that spans so much is crossed by a line along the other
 _ACROSS = 0.4814  # of a curve's extent: about its middle, which a symmetry may make special
+_RUN_SHARES = np.array([0.1, 0.9, 0.5])  # of a line: where a cycle is sought by a run
 _ROUNDS, _MOST_ENDS = 4, 6  # of shading, and the stable cycles whose ends are sought after each
 _FEWEST_PIXELS = 6  # a smaller region is too thin to be seen
 _TOUCHES = 1e-6  # of a parameter's scale: a curve that is no farther outside only touches the edge
@@ -54,7 +58,7 @@ def with_cycles(equilibria: EquilibriumChart, ranges: Ranges) -> tuple[Chart, tu
         bistable=stable.shading(len) > 0,
         verified=chart.verified and not doubts,
         notes=(*chart.notes, *search.remarks(), *doubts),
-        _searched=f"{chart._searched}.\nSought cycles from the Hopf points of {len(search.lines)} "
+        _searched=f"{chart._searched}.\nSought cycles along {len(search.lines)} "
         "lines, and from the Bautin and double-Hopf points",
     )
     return found, doubts
@@ -107,8 +111,15 @@ def _searched(
     """Search along the lines, and then wherever a stable cycle ends without a curve."""
     rectangle = search.rectangle
     whole = PixelRegions(rectangle.ranges, [])
+
+    def matters(place: Array) -> bool:
+        return bool(wanted[tuple(whole.pixels(place))])
+
     for line in lines:
-        search.search(*line, lambda place: bool(wanted[tuple(whole.pixels(place))]))
+        search.search(*line, matters)
+    if not any(line.stable_ranges for line in search.lines):
+        for axis, place, run in _runs(search, whole.places(np.argwhere(~wanted))):
+            search.search(axis, float(place[1 - axis]), matters, run)
     search.follow_seeds(bordering=True)
     for left in reversed(range(_ROUNDS)):
         own = [sampled(curve.nodes)[0][:, PLACE] for curve in search.curves]
@@ -127,6 +138,21 @@ def _searched(
         search.doubt("The work was used up before the shading was complete. Narrow the ranges.")
     search.follow_seeds(bordering=False)
     return stable
+
+
+def _runs(search: CycleCurveSearch, unstable: Array) -> Iterator[tuple[int, Array, Attractor]]:
+    """Along each axis, a run that settles on a cycle at one of the places with nothing stable."""
+    names = [one.name for one in search.rectangle.ranges]
+    for axis in (0, 1) if len(unstable) else ():
+        from .runs import settled_run  # which loads the integrator
+
+        middle = np.sort(unstable[:, 1 - axis])[len(unstable) // 2]
+        line = unstable[unstable[:, 1 - axis] == middle]
+        for place in line[(_RUN_SHARES * len(line)).astype(int)]:
+            model = search.model.with_parameters(dict(zip(names, place.tolist(), strict=True)))
+            if run := settled_run(model):
+                yield axis, place, run
+                break
 
 
 def _lines(chart: Chart, ranges: Ranges) -> list[tuple[int, float]]:
