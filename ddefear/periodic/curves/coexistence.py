@@ -20,7 +20,7 @@ from ...stability.chart.pixels import PIXELS, PixelRegions
 from .conditions import CycleCondition
 from .corrector import ROUGH, CurveBudget, Target, at_place, corrected
 from .nodes import CurveNode
-from .plane import FIRST_HARMONIC, PlaneCycle, by_state
+from .plane import FIRST_HARMONIC, MEAN, PlaneCycle, by_state
 from .search import CycleCurveSearch
 
 PROBES = 10  # along each side
@@ -30,7 +30,7 @@ _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
 _FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
 _LEAST_SHARE = 1 / 30  # of the way, for one step; a cycle that needs less ends there
 _AT_LIMIT = 1 / 300  # the same, where the place of its end is sought
-_SHRUNK = 0.2  # of its first harmonic: a cycle that keeps less in a step has fallen onto another
+_SHRUNK = 0.2  # of a mean or a wave: a cycle that keeps less in a step has fallen onto another
 _OFF_FOLD = 0.05  # in its units: far enough for the multiplier to have left the unit circle
 _SAME_CYCLE = 1e-3  # in the traits' units: far above the error of that mesh
 _SHARE = 0.5  # of the work that is left
@@ -190,8 +190,13 @@ def _same(first: PlaneCycle, second: PlaneCycle) -> bool:
 
 
 def _has_collapsed(before: PlaneCycle, now: PlaneCycle) -> bool:
-    first, last = (by_state(one.traits / before.units)[FIRST_HARMONIC] for one in (before, now))
-    return before.can_collapse and bool(np.linalg.norm(last) < _SHRUNK * np.linalg.norm(first))
+    """Onto a cycle that lacks a species or has half the period, or onto an equilibrium."""
+    first, last = (by_state(one.traits / before.units) for one in (before, now))
+    populations = before.problem.frame.equations.bounds(before.orbit.value)[0] >= 0
+    if (last[MEAN] < _SHRUNK * first[MEAN])[populations].any():
+        return True
+    waves = [np.linalg.norm(shape[FIRST_HARMONIC]) for shape in (first, last)]
+    return before.can_collapse and bool(waves[1] < _SHRUNK * waves[0])
 
 
 def _carried(

@@ -19,7 +19,7 @@ _NUDGE = 0.05  # of a state's size, or of 1 if it has none: a run starts so far 
 
 def settled_run(model: Model) -> Attractor | None:
     """One that ends on a cycle, from the model's history or from beside an unstable equilibrium."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.suppress(Error):
         warnings.simplefilter("ignore", RuntimeWarning)  # the cycle is solved for afterwards
         for until, history in _starts(model):
             with contextlib.suppress(Error):
@@ -30,9 +30,8 @@ def settled_run(model: Model) -> Attractor | None:
 
 def _starts(model: Model) -> Iterator[tuple[float, dict[str, float] | None]]:
     system = system_of(model)
-    for one in equilibria(model):
-        growing = [root for root in one.roots() if root.real > 0 and root.imag > 0]
-        if one.unstable and growing:
+    for one in (one for one in equilibria(model) if one.unstable):
+        if growing := [root for root in one.roots() if root.real > 0 and root.imag > 0]:
             until = _PERIODS * 2 * np.pi / growing[0].imag
             free = (system.states[state] for state in system.free_states)
             yield until, None
