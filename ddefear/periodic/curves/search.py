@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...model.model import Model
 from ...numerics.arrays import Array
+from ...progress import listening
 from ...results import number
 from ...stability.chart.special import SpecialPoint
 from .corrector import CurveBudget
@@ -106,9 +108,9 @@ class CycleCurveSearch:
         start: Attractor | None = None,
     ) -> None:
         """Take seeds from the cycles along a line. A homoclinic loop is one where it `matters`."""
-        line = CycleLine(self.model, self.rectangle, axis, fixed, start)
+        with listening(lambda label, total: nullcontext(lambda _: self.budget.advance(1))):
+            line = CycleLine(self.model, self.rectangle, axis, fixed, start)
         self.lines.append(line)
-        self.budget.advance(1)
         where = f"{self.rectangle.ranges[1 - axis].name} = {number(fixed)}"
         for fault in line.faults:
             self.doubt(f"Along {where}, {fault[0].lower()}{fault[1:]}")
