@@ -72,6 +72,10 @@ class ImplicitCurve:
         """Adapt the equations or the unknowns to a point, before the step away from it."""
         return point
 
+    def turn_allowed(self, length: float) -> float:
+        """The sharpest in a step of this length."""
+        return self.sharpest_turn
+
     def bend(self, point: Point, length: float) -> Array | float:
         """By how much the curve is expected to leave the tangent within a step of this length."""
         return 0.0
@@ -105,13 +109,13 @@ def follow(problem: ImplicitCurve, start: Point) -> Iterator[tuple[Point, Point]
             onward = _unit(reached.tangent / scale)
             turn = float(np.linalg.norm(chord - heading) + np.linalg.norm(onward - chord))
         if reached is None or not (
-            turn <= problem.sharpest_turn and problem.accepts(point, reached)
+            turn <= problem.turn_allowed(step) and problem.accepts(point, reached)
         ):
             point, step = problem.retreat(point), step / 3
             continue
         yield point, reached
         point = problem.rebase(reached)
-        growth = np.clip(0.6 * problem.sharpest_turn / max(turn, SOLVED), 0.5, 3)
+        growth = np.clip(0.6 * problem.turn_allowed(step) / max(turn, SOLVED), 0.5, 3)
         step = min(step * growth, problem.longest_step)
 
 

@@ -103,7 +103,7 @@ def test_the_command_starts_from_the_history(capsys):
 
 def test_a_branch_that_uses_up_its_share_is_given_up_and_a_run_joins_it(monkeypatch):
     model = circle(mu=0.9)
-    monkeypatch.setattr(shares, "_PER_BRANCH", 650)
+    monkeypatch.setattr(shares, "_PER_BRANCH", 450)
     with pytest.warns(RuntimeWarning, match="used up its share of the work"):
         found = dde.cycles(model, "mu", (-1, 1), start=dde.simulate(model, 30))
     assert ends(found) == [("hopf", "too-long"), ("joined", "range")] and not found.verified

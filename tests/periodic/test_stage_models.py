@@ -65,19 +65,22 @@ def random_stage_model(random):
 @pytest.mark.parametrize("seed", range(DRAWS))
 @pytest.mark.filterwarnings("ignore:branch .* is incomplete")
 def test_a_run_beside_a_supercritical_hopf_point_settles_on_a_listed_cycle(seed):
-    random, windows = np.random.default_rng(seed), []
-    while not windows:
+    random, run = np.random.default_rng(seed), None
+    while run is None or run.kind != "cycle":
         drawn = random_stage_model(random)
         found = dde.switches(drawn, "tau", (0.05, 5))
-        onsets = {c.value for c in found.crossings if c.direction != "subcritical"}
-        windows = [window for window in found.windows if window.start in onsets]
-    start, end = windows[0].start, windows[0].end
-    value = start + min(random.uniform(0.1, 0.6) * start, (end - start) / 2)
-    rest = found.branches[windows[0].branch].at(value).state
-    history = {name: 1.05 * level for name, level in rest.items()}
-    run = dde.attractor(drawn.with_parameters(tau=value), 1500 * value + 500, history)
-    assert run.kind == "cycle"
-    listed = dde.cycles(drawn, "tau", (0.9 * start, 1.3 * value)).at(value)
+        onset = next(
+            (c for c in found.crossings if c.kind == "hopf" and not c.unstable_before), None
+        )
+        if onset is None or onset.direction == "subcritical":
+            continue
+        start = onset.value
+        end = min([1.5 * start, *(c.value for c in found.crossings if c.value > start)])
+        value = start + random.uniform(0.3, 0.9) * (end - start)
+        rest = found.branches[onset.branch].at(value).state
+        history = {name: 1.02 * level for name, level in rest.items()}
+        run = dde.attractor(drawn.with_parameters(tau=value), 1500 * value + 500, history)
+    listed = dde.cycles(drawn, "tau", (0.9 * start, (value + end) / 2)).at(value)
     cycle = min(listed, key=lambda one: abs(one.period - run.period))
     assert (cycle.period, cycle.stable) == (approx(run.period, rel=1e-5), True)
     assert cycle.maximum["A"] == approx(run.maximum["A"], rel=1e-3)

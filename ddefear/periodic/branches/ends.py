@@ -12,7 +12,8 @@ from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ...numerics.zeros import find_zero
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, Orbit, at_fixed_value
+from ..collocation.orbit import ALONG_BRANCH, Orbit
+from ..collocation.refinement import at_fixed_value
 from .step import LOCATION, CycleSegment
 
 _CLOSINGS = ("hopf", "period-doubling")

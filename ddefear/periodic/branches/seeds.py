@@ -13,7 +13,8 @@ from ...steady.parameter_range import ParameterRange
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
 from ..collocation.frame import Frame, frame_around
 from ..collocation.mesh import Mesh
-from ..collocation.orbit import ALONG_BRANCH, Orbit, at_fixed_value, refined
+from ..collocation.orbit import ALONG_BRANCH, Orbit
+from ..collocation.refinement import at_fixed_value, refined
 
 _LEAST = 1e-12  # of its greatest: a distance from a bound that has been lost in the guess's error
 _FIRST_INTERVALS, _ROUNDS = 100, 3  # of an even mesh for samples; and the meshes that are tried

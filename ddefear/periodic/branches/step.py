@@ -11,7 +11,8 @@ import numpy as np
 from ...numerics.continuation import Point, between, correct, cubic
 from ...numerics.zeros import Sample, find_zero
 from ..collocation.collocation import VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit, at_fixed_value, realigned
+from ..collocation.orbit import ALONG_BRANCH, AT_VALUE, Orbit
+from ..collocation.refinement import at_fixed_value, realigned
 
 LOCATION = 1e-8  # of a step, which is below the error of the mesh
 _MARGIN = 0.01  # of a step, which is far above that error

@@ -13,7 +13,8 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point, correct
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, Orbit, refined
+from ..collocation.orbit import ALONG_BRANCH, Orbit
+from ..collocation.refinement import refined
 from .ends import vanished
 from .seeds import posed, solved
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...model.system import Requirement
 from ...numerics.arrays import Array
-from ..collocation.orbit import AT_VALUE, Orbit, refined
+from ..collocation.orbit import AT_VALUE, Orbit
+from ..collocation.refinement import refined
 from .starts import CycleSummary
 from .step import CycleSegment
 

@@ -14,7 +14,8 @@ from ...numerics.continuation import ImplicitCurve, Point, correct, follow
 from ...numerics.tolerances import SAME_POINT
 from ...progress import Advance
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.orbit import ALONG_BRANCH, Orbit, next_tolerance, refined
+from ..collocation.orbit import ALONG_BRANCH, Orbit
+from ..collocation.refinement import next_tolerance, realigned, refined
 from . import ends
 from .bifurcations import LocatedBifurcation, changes_orientation, events, turning_point
 from .likeness import is_same_cycle
@@ -28,6 +29,7 @@ _CAREFUL_STEP = 0.01  # the longest that may pass a branch point
 _LONGEST_SAFE_STEP = 0.2  # where the multipliers keep away from the unit circle
 _SAFE_SHARE = 0.7  # of the way that a multiplier has to go there, at its present pace
 _LONGEST_STRIDE = 0.1  # of the parameter's range, in such a step
+_AROUND_CORNER, _ANY_CORNER = 0.01, 2.0  # the longest step that may turn by so much
 _LONG_STEP = 0.005  # far above the error of a mesh
 _AT_ONE = ("fold", "branch-point")
 _TOO_FAR = "too-far"  # no end of the branch: the step is to be tried again, shorter
@@ -63,6 +65,7 @@ class CycleContinuation(ImplicitCurve):
         # The latest orbit on the mesh of the next step, and the curvature of the branch there.
         self._base, self._is_solved, self._curvature = start, True, cast(Array | float, 0.0)
         self._last_step: CycleSegment | None = None
+        self._corrected = start.point, start
         self._known = known
         self._range = start.problem.frame.parameter_range
         self._mesh_tolerance = ALONG_BRANCH.mesh
@@ -74,7 +77,16 @@ class CycleContinuation(ImplicitCurve):
         return self._base.problem.scale(y)
 
     def corrected(self, guess: Array, direction: Array) -> Point | None:
-        return None if self._spent() else self._base.problem.corrected(guess, direction)
+        """If kinks have left their edges, the point stands for the orbit that has them back."""
+        problem = self._base.problem
+        if self._spent() or (point := problem.corrected(guess, direction)) is None:
+            return None
+        orbit = realigned(Orbit(problem, point, slack=ALONG_BRANCH.slack))
+        if orbit.problem is not problem:
+            y, tangent = orbit.problem.carried([orbit.point.y, orbit.point.tangent], problem.mesh)
+            point = Point(y, tangent / np.linalg.norm(tangent / problem.scale(y)))
+        self._corrected = point, orbit
+        return point
 
     def rebase(self, point: Point) -> Point:
         """Move to a mesh that suits the latest orbit. A long step need not solve it again there."""
@@ -89,6 +101,11 @@ class CycleContinuation(ImplicitCurve):
         self._curvature = problem.in_phase(turn) / last.length / stretch**2
         self._base, self._is_solved = Orbit(problem, Point(moved.y, tangent / stretch)), False
         return self._base.point if last.length > _LONG_STEP else self.retreat(self._base.point)
+
+    def turn_allowed(self, length: float) -> float:
+        """On one mesh, a branch has a corner wherever a kink of the equations passes a node."""
+        at_corner = self._latest.problem.frame.equations.kinked and length < _AROUND_CORNER
+        return _ANY_CORNER if at_corner else self.sharpest_turn
 
     def bend(self, point: Point, length: float) -> Array | float:
         return self._curvature * length**2 / 2
@@ -185,7 +202,10 @@ class CycleContinuation(ImplicitCurve):
         hold = stop in ("range", "loop", "joined")
         reached, tolerance = refined(end, ALONG_BRANCH, self._mesh_tolerance, hold_value=hold)
         careful = before is self._bifurcating or step.length < _CAREFUL_STEP
-        if not careful and changes_orientation(step, before.spectrum, reached.spectrum):
+        neutral = (before is not self._bifurcating and before.vertical) or reached.vertical
+        if not (careful or neutral) and changes_orientation(
+            step, before.spectrum, reached.spectrum
+        ):
             return _TOO_FAR
         if turn is not None and ends.false_turn(step, before, reached):
             return "inaccurate"
@@ -193,7 +213,7 @@ class CycleContinuation(ImplicitCurve):
         found = []
         if before is not self._bifurcating:
             found = list(events(step, (0, before.spectrum), (1, reached.spectrum), turn))
-        if before is not self._bifurcating and (before.vertical or reached.vertical):
+        if neutral:
             found = [one for one in found if one.kind not in _AT_ONE]  # a multiplier stays at 1
         if junction := self._mark(step, found):
             leg = CycleSegment(step.problem, step.a, junction.point)
@@ -254,7 +274,8 @@ class CycleContinuation(ImplicitCurve):
     ) -> tuple[str | None, Orbit | None]:
         """Which range a step leaves, if any, and its last orbit within the ranges."""
         problem, (low, high) = step.problem, step.problem.frame.limits
-        stop, end = None, Orbit(problem, step.b, slack=ALONG_BRANCH.slack)
+        stop, (point, end) = None, self._corrected
+        end = end if point is step.b else Orbit(problem, step.b, slack=ALONG_BRANCH.slack)
         parts = [(step.a, turn.point), (turn.point, step.b)] if turn else [(step.a, step.b)]
         for a, b in parts:
             if met := self._met(CycleSegment(problem, a, b)):
@@ -278,7 +299,7 @@ class CycleContinuation(ImplicitCurve):
         room = _gaps(self._latest).min()
         found = None
         if room > 0 and not (self._latest is self._bifurcating and room < SAME_POINT):
-            found = CycleSegment(problem, step.a, end.point).zero(
+            found = CycleSegment(problem, step.a, end.point if stop else step.b).zero(
                 lambda orbit: _gaps(orbit).min(), (0, room), (1, gaps.min())
             )
         return stop, found and found[1]

@@ -1,4 +1,4 @@
-"""One computed orbit, and the adaptation of the mesh to it."""
+"""One computed orbit: its extrema and multipliers, and the mesh that it needs."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array, eigenvalues
-from ...numerics.continuation import Point, correct
+from ...numerics.continuation import Point
 from ..floquet import DECISIVE, Spectrum, spectrum
 from .cohorts import DEEP
 from .collocation import LOG_PERIOD, VALUE, Collocation
 from .flows import OrbitFlows
-from .mesh import DEGREE, FEWEST_INTERVALS, KINK_MARGIN, MOST_INTERVALS, Mesh
+from .kinks import breaks, kink_phases
+from .mesh import DEGREE, KINK_MARGIN, MOST_INTERVALS, Mesh
 from .readings import Readings, read
 from .troughs import SHALLOW, StageSum
 from .weighted import FLOWS
 
 POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
 VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
+_UPRIGHT = 1e-5  # the same for a neutral family, whose place shifts with the error of each mesh
 _NEUTRAL = 1e-6  # a second multiplier that is nearer to 1 may be exactly 1
 _UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 _STILL = 1e-4  # a variable that swings less, in its units, is resolved as if it swung that much
@@ -28,21 +30,11 @@ _RADIANS = 3.0  # the most that a lasting disturbance may turn or grow within an
 _LASTING = 10.0  # a disturbance is lasting if it decays by fewer e-folds in a period
 _ALIKE = 0.2  # halves that differ by less, relative to the swing, get equal meshes
 _ANGLES = np.array([0, np.pi / 2, np.pi])
-_TIGHTEST = 1e-11  # rounding error would steer the mesh below this
-_ECHOES = 2  # each is smoother than the last, and a third one is lost in the mesh's own error
-_APART = 1e-5  # of a period: an echo that is nearer to an edge gains nothing from one of its own
-_MOST_BREAKS = 100
-_KINK_ROUNDS = 8  # each narrows a kink down to a sixteenth
-_ROUNDS = 4  # of each refinement; a mesh that is not good by then gains little from more
 _SLACK = 2e-3  # of the multiplier's tolerance: it may answer a hundredfold to a change of the orbit
 _ALIKE_ENOUGH = 1e-4  # an orbit that is this near asks for the same mesh
 _TROUGH = 1e-10  # of its peak: a memory that is smaller may be only error
 _SUMMED = 100.0  # times the mesh's tolerance: that of a rate of which only the integral counts
-_AIM = 0.2  # of the multiplier's tolerance, so that one round mostly does
-_MOST_TIGHTENING = 0.01  # in one round, since a poor multiplier says little of the mesh
-_MOST_EASING = 2.0  # from one orbit of a branch to the next
-_FINE_ENOUGH = 1.5  # parts that the worst interval may still ask for
-_NO_GAIN = 0.9  # a round that leaves more of that need has met the limit of the mesh
+FINE_ENOUGH = 1.5  # parts that the worst interval may still ask for
 
 
 @dataclass(frozen=True)
@@ -174,8 +166,10 @@ class Orbit:
     def vertical(self) -> bool:
         """Whether it seems to be one of a neutral family at its value, as in a linear model."""
         frame = self.problem.frame
-        slope = abs(self.point.tangent[VALUE]) / frame.parameter_range.scale(self.value)
-        if not frame.equations.autonomous or slope > VERTICAL or self.spectrum.lost:
+        slope = abs(self.point.tangent[VALUE]) / max(
+            frame.parameter_range.scale(self.value), abs(self.value)
+        )
+        if not frame.equations.autonomous or slope > _UPRIGHT or self.spectrum.lost:
             return False
         return bool(
             np.abs(self.spectrum.others - 1).min(initial=1) < _NEUTRAL + self.spectrum.error
@@ -283,22 +277,14 @@ class Orbit:
     @functools.cached_property
     def kinks(self) -> Array:
         """The phases at which min, max or abs changes from one piece to another."""
-        equations, grid = self.problem.frame.equations, np.append(0, self.problem.mesh.nodes)
+        equations = self.problem.frame.equations
         if not equations.kinked:
             return np.zeros(0)
-        signs = np.sign(equations.switches(self.read(grid).arguments, self.value))
-        node, switch = np.nonzero(signs[:-1] * signs[1:] < 0)
-        if not len(node):
-            return np.zeros(0)
-        start, width, parts = grid[node], np.diff(grid)[node], np.linspace(0, 1, 17)
-        for _ in range(_KINK_ROUNDS):
-            phases = start[:, None] + np.outer(width, parts)
-            found = equations.switches(self.read(phases.ravel()).arguments, self.value)
-            found = found.reshape(*phases.shape, -1)[np.arange(len(node)), :, switch]
-            passed = (np.sign(found[:, 1:]) != signs[node, switch, None]).argmax(axis=1)
-            start, width = start + width * parts[passed], width * parts[1]
-        start = np.sort(start)
-        return start[np.diff(start, prepend=0) > 2 * KINK_MARGIN]
+
+        def switches(phases: Array) -> Array:
+            return equations.switches(self.read(phases).arguments, self.value)
+
+        return kink_phases(switches, self.problem.mesh.nodes)
 
     @property
     def aligned(self) -> bool:
@@ -310,7 +296,7 @@ class Orbit:
     def suits(self, tolerance: float) -> bool:
         """Whether its mesh meets the tolerance, as far as a mesh may, and its kinks."""
         finest = len(self.problem.mesh.widths) >= MOST_INTERVALS
-        return self.aligned and (finest or bool(self.needs(tolerance).max() < _FINE_ENOUGH))
+        return self.aligned and (finest or bool(self.needs(tolerance).max() < FINE_ENOUGH))
 
     def mesh_for(self, tolerance: float) -> Mesh:
         """A mesh that suits this orbit.
@@ -327,101 +313,12 @@ class Orbit:
     @property
     def breaks(self) -> Array:
         """Where a mesh should have edges: just before the kinks, and where delays repeat those."""
-        if not len(self.kinks):
-            return self.kinks
-        equations, echoes = self.problem.frame.equations, self.kinks
-        lags = equations.delays(self.value)[0][equations.argument_delays] / self.period
-        found = self.kinks - KINK_MARGIN
-        for _ in range(_ECHOES):
-            echoes = np.unique(np.add.outer(echoes, np.unique(lags[lags > 0])) % 1)
-            echoes = echoes[np.diff(echoes, prepend=0) > _APART]
-            echoes = echoes[np.abs(echoes[:, None] - np.append(found, 1)).min(axis=1) > _APART]
-            if len(found) + len(echoes) > _MOST_BREAKS:
-                break
-            found = np.append(found, echoes)
-        return np.sort(found)
+        equations = self.problem.frame.equations
+        lags = equations.delays(self.value)[0][equations.argument_delays]
+        return breaks(self.kinks, lags / self.period)
 
     def read(self, phases: Array) -> Readings:
         """The equations' arguments at these phases."""
         frame, mesh = self.problem.frame, self.problem.mesh
         profile = frame.complete(self.profile)
         return read(frame.equations, mesh, profile, self.period, self.value, phases)
-
-
-def at_fixed_value(problem: Collocation, guess: Point, value: float) -> Point | None:
-    """The orbit near `guess` at exactly this value of the parameter."""
-    y, direction = guess.y.copy(), np.zeros(len(guess.y))
-    y[VALUE], direction[VALUE] = value, np.copysign(problem.scale(y)[VALUE], guess.tangent[VALUE])
-    point = correct(problem, y, direction)
-    if point is not None:
-        point.y[VALUE] = value
-    return point
-
-
-def refined(
-    orbit: Orbit, accuracy: Accuracy, tolerance: float | None = None, *, hold_value: bool = False
-) -> tuple[Orbit, float]:
-    """The orbit on a mesh that suits it, and the tolerance of that mesh.
-
-    The tolerance is tightened for as long as the trivial multiplier is poor and gains from it.
-    """
-    tolerance = tolerance or accuracy.mesh
-    best = replace(orbit, slack=accuracy.slack) if orbit.slack > accuracy.slack else orbit
-    if not best.suits(tolerance):
-        best = remeshed(best, tolerance, hold_value)
-    for _ in range(_ROUNDS):
-        error = best.spectrum.error
-        if error <= accuracy.multiplier or tolerance <= _TIGHTEST:
-            break
-        tighter = max(
-            tolerance * max(_AIM * accuracy.multiplier / error, _MOST_TIGHTENING), _TIGHTEST
-        )
-        finer = remeshed(best, tighter, hold_value)
-        if not finer.spectrum.lost and finer.spectrum.error < error:
-            best = finer
-        elif finer.spectrum.lost or len(finer.problem.mesh.widths) > FEWEST_INTERVALS:
-            break  # but the coarsest mesh may only have needed a tighter tolerance to grow
-        tolerance = tighter
-    return best, tolerance
-
-
-def next_tolerance(orbit: Orbit, tolerance: float) -> float:
-    """That of the mesh for the next orbit of a branch, if this one had `tolerance`.
-
-    It is tightened before an orbit has to be solved twice, and eased once that is of no more use.
-    """
-    error = orbit.spectrum.error / (_AIM * ALONG_BRANCH.multiplier)
-    change = _MOST_EASING
-    if not orbit.spectrum.lost and error > 0:
-        change = 1 if error > 1 / _AIM else min(error**-0.5, _MOST_EASING)
-    return max(min(change * tolerance, ALONG_BRANCH.mesh), _TIGHTEST)
-
-
-def remeshed(orbit: Orbit, tolerance: float, hold_value: bool = False) -> Orbit:
-    """The orbit on a mesh that meets the tolerance and its kinks, as far as a few rounds get."""
-    worst = orbit.needs(tolerance).max()
-    for _ in range(_ROUNDS):
-        orbit, before = _on(orbit.mesh_for(tolerance), orbit, hold_value), worst
-        worst = orbit.needs(tolerance).max()
-        if worst < _FINE_ENOUGH or worst > _NO_GAIN * before:
-            break
-    return realigned(orbit, hold_value)
-
-
-def realigned(orbit: Orbit, hold_value: bool = False) -> Orbit:
-    """The orbit with the nearest edges moved onto its kinks."""
-    for _ in range(_ROUNDS):
-        if orbit.aligned:
-            break
-        orbit = _on(orbit.problem.mesh.nudged(orbit.breaks), orbit, hold_value)
-    return orbit
-
-
-def _on(mesh: Mesh, orbit: Orbit, hold_value: bool) -> Orbit:
-    """The orbit on another mesh, or as it is if it cannot be solved there."""
-    problem, guess = orbit.problem.moved(orbit.point, mesh)
-    if hold_value:
-        point = at_fixed_value(problem, guess, orbit.value)
-    else:
-        point = correct(problem, guess.y, guess.tangent)
-    return orbit if point is None else Orbit(problem, point, slack=orbit.slack)
