@@ -163,7 +163,8 @@ def wang_rows(base):
     took, result = timed(
         lambda: dde.chart(model, "beta", (1.5, 3.2), "tau", (0, 2), cycles=True), 1
     )
-    first = min(result.curves[1:], key=lambda curve: curve.period.min()).values
+    doublings = [curve for curve in result.curves if curve.kind == "period-doubling"]
+    first = min(doublings, key=lambda curve: curve.period.min()).values
     order = np.argsort(first["beta"])
     found = np.interp([1.75, 2.25, 3], first["beta"][order], first["tau"][order])
     error = np.abs(found - [1.48158254, 1.29107399, 1.45718544]).max()  # DDE-BifTool's

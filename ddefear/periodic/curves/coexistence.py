@@ -131,7 +131,9 @@ class StableCycles:
         within = site.region == probe.region and len(between) == 1
         # The regions that do not touch the probe's share their tries, since there may be many.
         origin = site.region if len(between) <= 2 else -1
-        for cycle in list(site.cycles) if len(probe.cycles) < self._enough else ():
+        # Without seasons there is one kind, and a site's cycles need not be solved to tell it.
+        tried = not within and self._crossed[origin, probe.region, None] >= _TRIES
+        for cycle in () if tried or len(probe.cycles) >= self._enough else list(site.cycles):
             kind = _kind(cycle)
             crossing = origin, probe.region, kind
             # A fold's cycle may well be a second one of its kind.
