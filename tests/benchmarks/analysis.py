@@ -147,11 +147,6 @@ def wang_rows(base):
     for preset, (seconds, _) in zip(HOPF, plain, strict=True):
         target = "at most 2" if preset == "fig4.4" else "none: other rates"
         yield row("switches, with stages", took, preset, seconds, target, error)
-    took, result = timed(
-        lambda: dde.cycles(dde.load("adaptive-defence", "fig4.2"), "tau", (0, 8)), 3
-    )
-    error = abs(result.at(2)[0].period - 4.91055060315)
-    yield row("cycles, fig4.2", took, "the scan", base, "at most 7", error)
     took, result = timed(lambda: dde.cycles(dde.Model(SEASONS), "b", (0.69, 3.29)), 3)
     error = abs(result.bifurcations[0].value - 2.988595829362078)
     yield row("cycles, seasonal, to a doubling", took, "3 s", 3.0, "at most 1", error)

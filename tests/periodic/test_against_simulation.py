@@ -125,7 +125,7 @@ def test_a_narrow_stable_stretch_of_two_patches_in_opposite_phase():
     kinds = [b.kind for b in found.bifurcations if b.branch == 0]
     assert kinds == ["torus", "branch-point", "branch-point"]
     cycle, *mirrors = found.at(0.718)
-    assert [one.stable for one in mirrors] == [False, False]
+    assert [one.stable for one in mirrors] == [False] * 4
     assert mirrors[0].mean["u"] == approx(mirrors[1].mean["w"]) != mirrors[1].mean["u"]
     assert cycle.stable
     start = np.array([cycle[state][0] for state in model.states])

@@ -134,6 +134,18 @@ def blank(figure: Figure, text: str) -> None:
     say(ax, text)
 
 
+class _PlainTicks(ScalarFormatter):
+    """Only a power of ten is set as a formula, since formulas take most of a figure's time."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-4, 5))
+
+    def get_offset(self) -> str:
+        power = super().get_offset().partition("e")[2].replace("\N{MINUS SIGN}", "-")
+        return rf"$\times\mathdefault{{10^{{{power}}}}}$" if power else ""
+
+
 def finish(figure: Figure) -> None:
     """Give ticks that read without an offset, and keep every name from being read as TeX."""
     texts = [*figure.texts, *(text for box in figure.legends for text in box.get_texts())]
@@ -143,10 +155,8 @@ def finish(figure: Figure) -> None:
         ax.tick_params(which="both", labelsize="small")
         for axis in axes:
             axis.offsetText.set_fontsize("small")
-            if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
-                formatter.set_useOffset(False)
-                formatter.set_useMathText(True)
-                formatter.set_powerlimits((-4, 5))
+            if isinstance(axis.get_major_formatter(), ScalarFormatter):
+                axis.set_major_formatter(_PlainTicks())
             if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) < 3:
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter(NullFormatter())

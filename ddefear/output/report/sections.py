@@ -38,7 +38,7 @@ _LIBRARIES = ("numpy", "scipy", "symengine", "jitcdde", "matplotlib")
 def figure(name: str, result: Any, caption: str) -> Figure:
     drawn = detached(result)
     svg = figure_bytes(drawn, "svg")
-    drawn.set_layout_engine("none")  # The layout is found, and takes most of the time.
+    drawn.set_layout_engine(None)  # The layout is found, and takes most of the time.
     return Figure(name, caption, svg, figure_bytes(drawn, "pdf"))
 
 
