@@ -18,7 +18,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...stability.chart.pixels import PIXELS, PixelRegions
 from .conditions import CycleCondition
-from .corrector import ROUGH, CurveBudget, Target, at_place, corrected
+from .corrector import ROUGH, CurveBudget, TraitTarget, at_place, corrected
 from .nodes import CurveNode
 from .plane import FIRST_HARMONIC, MEAN, PlaneCycle, by_state
 from .search import CycleCurveSearch
@@ -236,6 +236,8 @@ def _beside_fold(node: CurveNode, budget: CurveBudget) -> list[PlaneCycle]:
             normals = (
                 np.array([node.slope, (guess.traits - fold.traits) / _OFF_FOLD]) / node.units**2
             )
-            side = corrected(guess, CycleCondition(), Target(guess.traits, normals), ROUGH, budget)
+            side = corrected(
+                guess, CycleCondition(), TraitTarget(guess.traits, normals), ROUGH, budget
+            )
             found += [side.cycle] if side and side.cycle.stable else []
     return found[:1]

@@ -52,14 +52,14 @@ class CurveBudget:
 
 
 @dataclass(frozen=True)
-class Target:
+class TraitTarget:
     """The traits that differ from those `through` only at right angles to each row of `normals`."""
 
     through: Array
     normals: Array
 
     @classmethod
-    def at(cls, cycle: PlaneCycle, place: Array, axes: list[int]) -> Target:
+    def at(cls, cycle: PlaneCycle, place: Array, axes: list[int]) -> TraitTarget:
         """These of the two parameters have their values of this place."""
         through = cycle.traits.copy()
         through[PLACE] = place
@@ -89,7 +89,7 @@ class Corrected:
 def corrected(
     cycle: PlaneCycle | None,
     condition: CycleCondition | None,
-    target: Target,
+    target: TraitTarget,
     tolerance: float,
     budget: CurveBudget,
 ) -> Corrected | None:
@@ -179,7 +179,7 @@ def _surface(
 
 
 def _step(
-    base: PlaneCycle, condition: CycleCondition, basis: Array, target: Target, exact: bool
+    base: PlaneCycle, condition: CycleCondition, basis: Array, target: TraitTarget, exact: bool
 ) -> tuple[Array, Array, Array] | None:
     """Newton's step within the surface, the curve's tangent, and the slope of its traits."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from .conditions import CycleCondition
-from .corrector import EXACT, ROUGH, Corrected, CurveBudget, Target, corrected
+from .corrector import EXACT, ROUGH, Corrected, CurveBudget, TraitTarget, corrected
 from .plane import PERIOD_TRAIT, PLACE, PlaneCycle
 
 _LOOSEST, _TIGHTEST = 1e-5, 1e-10  # of the mesh; rounding error would steer it below the second
@@ -61,11 +61,11 @@ class CurveNode:
         onward *= np.sign(onward @ self.heading)
         return float(np.linalg.norm(chord - self.heading) + np.linalg.norm(onward - chord))
 
-    def ahead(self, length: float) -> Target:
+    def ahead(self, length: float) -> TraitTarget:
         """The plane across the curve, so far along its tangent."""
-        return Target(self.traits + length * self.slope, (self.heading / self.units)[None])
+        return TraitTarget(self.traits + length * self.slope, (self.heading / self.units)[None])
 
-    def stepped(self, length: float, target: Target, budget: CurveBudget) -> Corrected | None:
+    def stepped(self, length: float, target: TraitTarget, budget: CurveBudget) -> Corrected | None:
         """A rough point of the curve, on this one's mesh."""
         assert self.solved is not None
         guess = self.solved.cycle.shifted(length * self.solved.tangent)
@@ -73,7 +73,7 @@ class CurveNode:
 
 
 def finished(
-    rough: Corrected, target: Target, budget: CurveBudget, after: CurveNode | None = None
+    rough: Corrected, target: TraitTarget, budget: CurveBudget, after: CurveNode | None = None
 ) -> CurveNode | None:
     """The point on a mesh of its own, heading as the one that it comes `after`."""
     tolerance = after.tolerance if after else _FIRST_TOLERANCE
@@ -106,7 +106,7 @@ def finished(
 
 
 def _on_own_mesh(
-    found: Corrected, target: Target, tolerance: float, budget: CurveBudget
+    found: Corrected, target: TraitTarget, tolerance: float, budget: CurveBudget
 ) -> Corrected | None:
     worst = np.inf
     for _ in range(_ROUNDS):

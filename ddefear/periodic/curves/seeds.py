@@ -17,7 +17,7 @@ from ..collocation.collocation import LOG_PERIOD
 from ..cycles import cycles
 from ..results import Bifurcation, CycleBranch
 from .conditions import CriticalMultiplier, CycleCondition, FixedPeriod, InvasionThreshold
-from .corrector import ROUGH, CurveBudget, Target, corrected
+from .corrector import ROUGH, CurveBudget, TraitTarget, corrected
 from .nodes import CurveNode, finished
 from .plane import PLACE, PlaneCycle, Rectangle
 from .seasonal import in_plane
@@ -45,7 +45,7 @@ class CurveSeed:
         cycle = self.cycle
         normal = np.zeros((1, len(cycle.traits)))
         normal[0, PLACE] = np.array([-along[1], along[0]])
-        target = Target(cycle.traits, normal / np.linalg.norm(normal * cycle.units))
+        target = TraitTarget(cycle.traits, normal / np.linalg.norm(normal * cycle.units))
         rough = corrected(cycle, self.condition, target, ROUGH, budget)
         moved = (rough.cycle.traits - cycle.traits) / cycle.units if rough else np.full(2, np.inf)
         near = np.abs(moved[PLACE]).max() < _SAME_SEED and np.abs(moved).max() < 10 * _SAME_SEED

@@ -12,7 +12,7 @@ from ...numerics.arrays import Array
 from ...numerics.tolerances import SOLVED
 from ..branches.ends import underflowing, vanished
 from ..branches.requirements import unmet
-from .corrector import Corrected, CurveBudget, Target
+from .corrector import Corrected, CurveBudget, TraitTarget
 from .dense import SAME_CURVE, passing
 from .hopf_ends import HopfEnd
 from .nodes import POOR, SHARPEST_TURN, CurveNode, finished
@@ -140,14 +140,14 @@ class CurveWalk:
         if to_edges[axis] < _SHORTEST_STEP:
             return "range"
         for inset in (0, _INSET * np.sign(node.slope[axis]) * node.units[axis]):
-            target = Target.at(self._latest.cycle, edges - inset, [axis])
+            target = TraitTarget.at(self._latest.cycle, edges - inset, [axis])
             stop = self._take(to_edges[axis], target)
             if stop or self._curve.nodes[-1] is not node:
                 return stop or "range"
         self._step = _APPROACH * to_edges[axis]
         return "range" if to_edges[axis] < _NEAR_EDGE else None
 
-    def _take(self, length: float, target: Target) -> str | None:
+    def _take(self, length: float, target: TraitTarget) -> str | None:
         """Add the point in this plane if the step to it stands, and choose the next step."""
         node = self._curve.nodes[-1]
         self._step = length / 3

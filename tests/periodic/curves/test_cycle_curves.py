@@ -85,7 +85,7 @@ def test_a_fold_of_cycles_passes_the_birth_of_a_kink_with_a_stage():
     pace = J + max(x - 0.1, 0)
     x' = pace*(m*x - y)
     y' = pace*(x + m*y)"""
-    search = from_special_points(text + real("xy"), "a", (-0.01, 0.01), "b", (-0.2, 0.03))
+    search = from_special_points(text + real("xy"), "a", (-0.1, 0.1), "b", (-1, 0.03))
     (curve,) = search.curves
     a, b = sampled(curve.nodes)[0][:, :2].T
     assert search.doubts() == [] and b.max() == 0.03

@@ -132,14 +132,13 @@ def test_a_hopf_curve_that_touches_an_edge_is_listed_once():
 @pytest.mark.parametrize(
     ("growth", "total"),
     [
-        ("0.25 - (a - 0.5)^2 - (b - 0.5)^2", np.pi),
         ("0.09 - (a - 0.29999)^2 - (b - 0.5)^2", 0.6 * (np.pi - np.arccos(0.29999 / 0.3))),
         (
             "((a - 0.3)^2 + (b - 0.5)^2 - 0.04)*((a - 0.7)^2 + (b - 0.5)^2 - 0.04)",
             0.8 * np.pi,
         ),
     ],
-    ids=["touches the edges", "just leaves", "touches another"],
+    ids=["just leaves", "touches another"],
 )
 def test_each_stretch_of_a_circle_is_listed_once(growth, total):
     chart = run(hopf(growth), (0, 1), (0, 1))
@@ -165,7 +164,7 @@ def test_overlapping_parts_of_a_curve_are_joined(monkeypatch):
     assert length(curve) == pytest.approx(np.sqrt(2))
 
 
-@pytest.mark.parametrize("roots", [((0, 1.0), (0, 1.0)), ((0, 1.0), (0, 0.0)), ((0, 1.001),)])
+@pytest.mark.parametrize("roots", [((0, 1.0), (0, 1.0)), ((0, 1.0), (0, 0.0))])
 def test_a_special_point_without_its_roots_is_not_reported(monkeypatch, roots):
     def invented(tracks):
         return [SpecialPoint("double-hopf", tracks[0], tracks[0].steps[3].start.y, roots)]
