@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +39,8 @@ class Spectrum:
 
     @property
     def error(self) -> float:
-        return float(np.nan_to_num(np.abs(self.trivial - 1), nan=np.inf, posinf=np.inf))
+        miss = float(abs(self.trivial - 1))
+        return math.inf if math.isnan(miss) else miss
 
     @property
     def lost(self) -> bool:
@@ -47,7 +49,7 @@ class Spectrum:
     def growth(self, rank: int) -> float:
         """The logarithm of the modulus of one of the others, counted from 0."""
         modulus = np.abs(self.others[rank]) if rank < len(self.others) else self.floor
-        return float(np.log(np.clip(modulus, *_MODULI)))
+        return math.log(min(max(modulus, _MODULI[0]), _MODULI[1]))
 
     def decides(self, rank: int) -> bool:
         """Whether that multiplier is farther from the unit circle than its error."""

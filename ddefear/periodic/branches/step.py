@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,7 +50,7 @@ class CycleSegment:
     a: Point
     b: Point
 
-    @property
+    @functools.cached_property
     def length(self) -> float:
         return float(np.linalg.norm((self.b.y - self.a.y) / self.problem.scale(self.a.y)))
 

@@ -103,8 +103,9 @@ class CycleContinuation(ImplicitCurve):
         return self._base.point if last.length > _LONG_STEP else self.retreat(self._base.point)
 
     def turn_allowed(self, length: float) -> float:
-        """On one mesh, a branch has a corner wherever a kink of the equations passes a node."""
-        at_corner = self._latest.problem.frame.equations.kinked and length < _AROUND_CORNER
+        """A branch has a corner where its orbits first touch a kink of the equations."""
+        kinks = len(self._latest.kinks) + len(self._corrected[1].kinks)
+        at_corner = kinks and length < _AROUND_CORNER
         return _ANY_CORNER if at_corner else self.sharpest_turn
 
     def bend(self, point: Point, length: float) -> Array | float:

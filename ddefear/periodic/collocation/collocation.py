@@ -66,12 +66,14 @@ class Collocation(ImplicitCurve):
         return float(np.sum(first * second * self._metric))
 
     def scale(self, y: Array) -> Array:
-        ends = [1, self.frame.parameter_range.scale(y[VALUE])]
-        return np.concatenate([self._node_units, self.units[self._memories], ends])
+        scale = self._other_units.copy()
+        scale[VALUE] = self.frame.parameter_range.scale(y[VALUE])
+        return scale
 
     @functools.cached_property
-    def _node_units(self) -> Array:
-        return np.asarray(1 / np.sqrt(self._metric.ravel()))
+    def _other_units(self) -> Array:
+        at_nodes = 1 / np.sqrt(self._metric.ravel())
+        return np.concatenate([at_nodes, self.units[self._memories], [1, 1]])
 
     def carried(self, vectors: list[Array], mesh: Mesh) -> list[Array]:
         """Some vectors of unknowns, on another mesh."""

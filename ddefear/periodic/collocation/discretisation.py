@@ -65,7 +65,7 @@ class _AgeRange:
 def _readings(
     equations: CycleEquations, mesh: Mesh, profile: Array, period: float, value: float
 ) -> tuple[Readings, dict[int, _AgeRange]]:
-    """The arguments at the nodes, then over the ages of each duration, and last at the phase 0."""
+    """The arguments at the nodes, over the ages of each duration, and at the phase 0 if need be."""
     lags = equations.delays(value)[0] / period
     if equations.varying:
         lags = read(equations, mesh, profile, period, value, np.zeros(1)).lags[:, 0]
@@ -81,7 +81,9 @@ def _readings(
         phases.append(-own.ravel())
         ages[delay] = _AgeRange(period * widths, start + np.arange(DEGREE * len(widths)))
         start += DEGREE * len(widths)
-    past = read(equations, mesh, profile, period, value, np.concatenate([*phases, [0]]))
+    if any(_holds_content(equations, delay) for delay in ages):
+        phases.append(np.zeros(1))
+    past = read(equations, mesh, profile, period, value, np.concatenate(phases))
     if not past.lags.max() < _LONGEST_LAG:
         raise OutOfReach
     return past, ages

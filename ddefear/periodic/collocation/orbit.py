@@ -177,29 +177,37 @@ class Orbit:
 
     def needs(self, tolerance: float) -> Array:
         """Into how many parts to cut each interval, for the orbit and for its disturbances."""
-        problem = self.problem
-        swing = np.maximum(np.ptp(self.profile, axis=0), _STILL * problem.units)
-        swing = np.where(problem.logarithmic, np.minimum(swing, 1), swing)
         # The error of a multiplier has twice the order of the profile's.
-        turning = self._turning * (ALONG_BRANCH.mesh / tolerance) ** (0.5 / DEGREE)
-        frame, sizes = problem.frame, np.tile(swing, (len(turning), 1))
-        # Where others live on a memory, its troughs count as much as its peaks.
-        levels = np.abs(self.profile[:, frame.feeding][problem.mesh.members]).max(axis=1)
-        levels = np.maximum(levels, _TROUGH * problem.units[frame.feeding])
-        sizes[:, frame.feeding] = np.minimum(sizes[:, frame.feeding], levels)
-        needs = np.maximum(problem.mesh.needs(self.profile, tolerance * sizes), turning)
-        if frame.lone:
-            rates = np.nan_to_num(self.lone_rates(_ALIKE_ENOUGH), posinf=0, neginf=0)
-            sizes = _SUMMED * np.maximum(np.ptp(rates, axis=0), 1)
-            needs = np.maximum(needs, problem.mesh.needs(rates, tolerance * sizes))
-        # A state that is fed, and does not only multiply, is as exact in a trough as its feed.
-        fed = frame.equations.divided[frame.free]
-        depth = np.exp(-np.ptp(self.profile, axis=0)[fed].max(initial=0))
+        tighter, problem = ALONG_BRANCH.mesh / tolerance, self.problem
+        own = self._profile_needs * tighter ** (1 / DEGREE)
+        needs = np.maximum(own, self._turning * tighter ** (0.5 / DEGREE))
+        frame = problem.frame
         for memory, flows in self._flows.items():
+            # A state that is fed, and does not only multiply, is as exact in a trough as its feed.
+            fed = frame.equations.divided[frame.free]
+            depth = np.exp(-np.ptp(self.profile, axis=0)[fed].max(initial=0))
             needs = np.maximum(needs, flows.needs(self.period, tolerance, _STILL))
             if depth < DEEP and memory in frame.equations.algebraic and memory in frame.free:
                 sums = frame.complete(self.profile)[:, memory]
                 needs = np.maximum(needs, flows.trough_needs(sums, self.period, tolerance, depth))
+        return needs
+
+    @functools.cached_property
+    def _profile_needs(self) -> Array:
+        """Those of the polynomials themselves, at the tolerance that is usual along a branch."""
+        problem, tolerance = self.problem, ALONG_BRANCH.mesh
+        swing = np.maximum(np.ptp(self.profile, axis=0), _STILL * problem.units)
+        swing = np.where(problem.logarithmic, np.minimum(swing, 1), swing)
+        frame, sizes = problem.frame, np.tile(swing, (len(problem.mesh.widths), 1))
+        # Where others live on a memory, its troughs count as much as its peaks.
+        levels = np.abs(self.profile[:, frame.feeding][problem.mesh.members]).max(axis=1)
+        levels = np.maximum(levels, _TROUGH * problem.units[frame.feeding])
+        sizes[:, frame.feeding] = np.minimum(sizes[:, frame.feeding], levels)
+        needs = problem.mesh.needs(self.profile, tolerance * sizes)
+        if frame.lone:
+            rates = np.where(np.isfinite(rates := self.lone_rates(_ALIKE_ENOUGH)), rates, 0)
+            sizes = _SUMMED * np.maximum(np.ptp(rates, axis=0), 1)
+            needs = np.maximum(needs, problem.mesh.needs(rates, tolerance * sizes))
         return needs
 
     @functools.cached_property
