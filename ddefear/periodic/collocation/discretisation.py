@@ -171,7 +171,8 @@ def _summed(
         start, end = size * n + FLOWS * size * count, size * n + FLOWS * size * (count + 1)
         rows, unknowns, entries = between(start, end)
         flows = Linearised(found.columns[start + n : end + n], (rows - start, unknowns, entries))
-        total, floors[memory] = weighted_sum(equations, mesh, memory, flows, period, value, scale)
+        summed = equations.own_sums.get(memory, weighted_sum)
+        total, floors[memory] = summed(equations, mesh, memory, flows, period, value, scale)
         nodes = np.arange(size) if memory in equations.algebraic else np.array([-1])
         own = nodes * n + memory
         columns[own + n] = -total.columns

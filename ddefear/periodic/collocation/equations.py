@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ...model.checks import weight_arguments
@@ -37,6 +40,7 @@ class CycleEquations:
         self.inflows, self.nesting = compiled.inflows, compiled.nesting
         self.varying, self._moving = compiled.varying, compiled.moving
         self.weights = {m.variable: m.weight for m in system.memories if m.weight}
+        self.own_sums: dict[int, Callable[..., Any]] = {}  # in place of `weighted_sum`, by memory
         self.durations = {
             m.variable: system.delays.index(m.duration) for m in system.memories if not m.weight
         }
