@@ -12,7 +12,7 @@ from ...errors import ModelError
 from ...model.inputs import readings
 from ...model.symbolic.algebra import subexpressions, switching_functions
 from ...model.symbolic.functions import VectorFunction, derivative
-from ...model.symbolic.operations import Expr
+from ...model.symbolic.operations import ZERO, Expr
 from ...model.symbolic.surfaces import jumping_switches
 from ...model.system import TIME, System
 from ...numerics.arrays import Array
@@ -21,10 +21,11 @@ from .thinning import Repeats
 # The time of the phase 0, in seasons. No pulse or step falls on it, since it is no round number.
 ORIGIN = (np.sqrt(5) - 2) / 2
 SLIVER = 1e-11  # of a season: the margin on each side of a jump, far above a phase's rounding
+FLUSH = -3  # stands among the events of a date at which a whole pause's entrants mature
 GRID = (np.arange(4096) + 0.5) / 4096  # the phases at which the forcing is looked at
 _PARTS, _ROUNDS = np.linspace(0, 1, 65), 7  # they narrow a cell of the grid down to rounding
 _ECHOES = 2  # delays in a row through which a kink is followed; each makes it smoother
-_MOST_ECHOES = 48  # in a season. More are each too faint to be worth an interval
+MOST_ECHOES = 48  # in a season. More are each too faint to be worth an interval
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,12 @@ class SeasonCalendar:
         varying = sorted({a.lag for a in read} - fixed, key=str)
         self._sources = in_phases([(TIME - lag) / season - ORIGIN for lag in varying])
         self.forcing = in_phases(_timed_parts(terms, known))
+        timing = [season, *steps, *switches, *(a.lag for a in read)]
+        timing += [part for event in events for part in (event.time, event.period)]
+        timing += [part for _, *parts in tables for part in parts]
+        timing += [part for memory in system.weighted for part in memory.given]
+        # The parameters that can move a date.
+        self.moved_by = set().union(*((ZERO + part).free_symbols for part in timing))
 
     def dates(self, values: Array) -> Dates:
         ends = np.array([[0.0], [1.0]])
@@ -91,9 +98,9 @@ class SeasonCalendar:
             (np.arange(np.ceil(min(a, b)), max(a, b)) - a) / (b - a)
             for a, b in self._steps(values, ends).T
         ]
-        jumps = _distinct(np.concatenate([[phase for phase, _ in pulses], *steps]))
+        jumps = distinct(np.concatenate([[phase for phase, _ in pulses], *steps]))
         zeros, jumping = self._zeros(values, jumps)
-        jumps = _distinct(np.r_[jumps, zeros[jumping]])
+        jumps = distinct(np.r_[jumps, zeros[jumping]])
         events: list[list[int]] = [[] for _ in jumps]
         for phase, number in pulses:
             events[np.abs(jumps - phase).argmin()].append(number)
@@ -107,11 +114,11 @@ class SeasonCalendar:
         for _ in range(_ECHOES):
             later = [np.add.outer(echoes, lags).ravel()]
             later += [_reading(source, echoes) for source in sources]
-            echoes = _distinct(np.concatenate(later) % 1)
-            if len(echoes) > _MOST_ECHOES:
+            echoes = distinct(np.concatenate(later) % 1)
+            if len(echoes) > MOST_ECHOES:
                 break
             kinks = np.r_[kinks, echoes]
-        return Dates(jumps, tuple(map(tuple, events)), _distinct(kinks))
+        return Dates(jumps, tuple(map(tuple, events)), distinct(kinks))
 
     def _corners(self, values: Array) -> Array:
         """The ages, in seasons, at which a weight jumps or has a kink. They echo as delays do."""
@@ -153,7 +160,7 @@ def _reading(sources: Array, phases: Array) -> Array:
     return np.interp(sources[0] + (phases - sources[0]) % 1, sources, np.r_[GRID, GRID[0] + 1])
 
 
-def _distinct(phases: Array) -> Array:
+def distinct(phases: Array) -> Array:
     """Sorted, and each once: those that rounding has parted have one sliver."""
     phases = np.sort(phases)
     return phases[np.diff(phases, prepend=-1) > 4 * SLIVER]

@@ -7,6 +7,7 @@ Differential Equations: Periodic Solutions and Applications, 1993).
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from ..collocation.frame import Frame
 from ..collocation.mesh import DEGREE
 from ..collocation.readings import read
 from ..collocation.weighted import Triplets
+from .calendar import FLUSH
 from .forcing import SeasonalEquations
 from .mesh import SeasonalMesh, Spacing
 
@@ -92,10 +94,37 @@ class SeasonalCollocation(Collocation):
         slopes[:-1, : self._count], slopes[-1, VALUE] = by_node.reshape(len(slopes) - 1, -1), 1
         return slopes
 
+    @functools.cached_property
+    def _concentration(self) -> Array:
+        """Each variable over its unknown, by node. In a flush, an outflow's unknown is a number."""
+        mesh, ratios = self.mesh, np.ones((self.mesh.size, self.frame.equations.size))
+        flushes = np.where(mesh.roles == FLUSH, mesh.widths * mesh.seasons, 1)
+        ratios[:, self.forcing.outflows] /= flushes.repeat(DEGREE)[:, None]
+        return ratios
+
+    def with_outflows(self, y: Array) -> Array:
+        """With those that are summed by cohort made exact, since they cannot be interpolated."""
+        frame, mesh, y = self.frame, self.mesh, y.copy()
+        equations, period, value = frame.equations, np.exp(y[LOG_PERIOD]), y[VALUE]
+        for column in np.flatnonzero(np.isin(frame.free, self.forcing.outflows)):
+            memory, profile = frame.free[column], frame.complete(self.profile(y))
+            past = read(equations, mesh, profile * self._concentration, period, value, mesh.nodes)
+            inflow, mortality = equations(past.arguments, value)[0].T[equations.inflows[memory] :][
+                :2
+            ]
+            if (removed := self._removed(period, value).get(memory)) is not None:
+                mortality = mortality + (removed / (period * mesh.widths)).repeat(DEGREE)
+            with contextlib.suppress(OutOfReach):
+                passages = equations.cohort_sums[memory].passages(equations, mesh, memory, value)
+                outflow = passages.total(inflow, period * mortality)
+                self.profile(y)[:, column] = outflow / self._concentration[:, memory]
+        return y
+
     def discretise(self, y: Array, scale: float | None = None) -> Discretisation | None:
         """A differential equation is multiplied by its interval's width, which may be tiny."""
         equations, mesh = self.frame.equations, self.mesh
         profile, period = self.frame.complete(self.profile(y)), np.exp(y[LOG_PERIOD])
+        profile *= self._concentration
         try:
             removed = self._removed(period, y[VALUE])
             # The derivatives by the period and the parameter are not used, hence the scale 0.
@@ -103,10 +132,12 @@ class SeasonalCollocation(Collocation):
         except OutOfReach:
             return None
         n = equations.size
-        self.forcing.budget.spend(len(found.entries), mesh.size, len(equations.weights))
+        weights = len(equations.weights) - len(equations.own_sums)
+        self.forcing.budget.spend(len(found.entries), mesh.size, weights)
         factors = np.ones((mesh.size + 1, n))
         factors[1:] = mesh.widths.repeat(DEGREE)[:, None]
         factors[:, equations.algebraic] = 1
+        factors[1:] /= self._concentration
         columns, parts = found.columns * factors.reshape(-1, 1), []
         for number in self.forcing.pulses:
             rows, columns[rows + n, 0], triplets = self._pulse(number, profile, period, y[VALUE])
@@ -114,6 +145,8 @@ class SeasonalCollocation(Collocation):
             parts.append(triplets)
         parts.append((found.rows, found.unknowns, found.entries * factors.ravel()[found.rows + n]))
         rows, unknowns, entries = map(np.concatenate, zip(*parts, strict=True))
+        if self.forcing.outflows:
+            entries *= self._concentration.ravel()[unknowns % profile.size]
         kept = entries != 0
         return Discretisation(columns, rows[kept], unknowns[kept], entries[kept], found.floors)
 
@@ -167,7 +200,7 @@ class SeasonalCollocation(Collocation):
         return rows.ravel(), residuals.ravel(), (a, b, c)
 
     def _settle(self, y: Array) -> None:
-        if not self.forcing.takes:  # that sum knows of no pulses
+        if not (self.forcing.takes or self.forcing.speeds):  # that sum knows of no pulse or pause
             super()._settle(y)
 
     def residual(self, y: Array) -> Array:

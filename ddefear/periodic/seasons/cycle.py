@@ -6,7 +6,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..cycle import AGREEMENT, FEWEST_SAMPLES, SAMPLES, SMALL_MODULUS, Cycle
-from .calendar import ORIGIN
+from .calendar import FLUSH, ORIGIN
 from .orbit import SeasonalOrbit
 from .wording import label
 
@@ -50,7 +50,7 @@ def _samples(orbit: SeasonalOrbit) -> tuple[Array, Array]:
     plain = np.flatnonzero(mesh.plain)
     parts = max(SAMPLES, FEWEST_SAMPLES // len(plain) + 1)
     phases = mesh.edges[plain, None] + mesh.widths[plain, None] * np.linspace(0, 1, parts + 1)
-    before_pulse = np.r_[mesh.roles[1:] >= 0, False][plain]
+    before_pulse = np.r_[(mesh.roles[1:] >= 0) | (mesh.roles[1:] == FLUSH), False][plain]
     phases = np.r_[phases[:, :-1].ravel(), phases[before_pulse, -1]]
     times = (phases - zero) % 1
     kept = (times > _AT_ZERO) & (times < 1)

@@ -22,13 +22,17 @@ from ...steady.parameter_range import ParameterRange
 from ...steady.totals.balance import balances
 from ..collocation.equations import CycleEquations
 from ..collocation.terms import Ends
-from .ages import seasonal_ages, with_ages
+from .ages import SeasonalAge, seasonal_speeds, with_ages
 from .budget import WorkBudget
 from .calendar import GRID, ORIGIN, Dates, SeasonCalendar
+from .emergence import CohortSum
+from .flushes import FlushCalendar
+from .pauses import ByCohort, PausedStages, pausing_stages
 from .thinning import Repeats, thinned
 
 _SPARE = "no parameter"  # it is varied where none is; with its space, it is no name of the user's
 _MOST_DATES = 2000  # in a season; each takes an interval or two of the mesh
+_SHARES = np.linspace(1e-6, 1 - 1e-6, 17)  # of the range: where a pause is looked for
 _KEPT = 256  # sets of dates
 _SIMULATE = "The model can be simulated, and attractor() finds where it settles."
 
@@ -54,18 +58,28 @@ class PulseMap:
 class _Prepared:
     """What holds for all values of the parameters."""
 
-    def __init__(self, system: System, season: Expr, repeats: Repeats) -> None:
+    def __init__(
+        self, system: System, season: Expr, repeats: Repeats, pausing: tuple[int, ...]
+    ) -> None:
         known = {*system.parameter_symbols, TIME}
         for event in (system.events[number] for number, _ in repeats):
             if any(not factor.free_symbols <= known for factor in event.factors.values()):
                 raise event.place.error(
                     f"cycles() does not support a factor on a stage that holds a state. {_SIMULATE}"
                 )
-        calendar, parameters = SeasonCalendar(system, season, repeats), system.parameter_symbols
-        self._ages = seasonal_ages(system, season, calendar) if calendar.has_jumps else {}
+        has_jumps = bool(pausing) or SeasonCalendar(system, season, repeats).has_jumps
+        speeds = system.derived(seasonal_speeds, season) if has_jumps else {}
+        self._ages = {pace: SeasonalAge(speed) for pace, speed in speeds.items()}
+        self._paused = paused = PausedStages(system, season, pausing) if pausing else None
+        parameters = system.parameter_symbols
         system, self.takes = thinned(
-            system, repeats, lambda one: with_ages(one, self._ages, parameters)
+            paused.marked if paused else system,
+            repeats,
+            lambda one: with_ages(one, self._ages, parameters),
         )
+        system = paused.finished(system) if paused else system
+        by_cohort = (memory for memory in system.memories if isinstance(memory, ByCohort))
+        self.speeds = {m.variable: paused.speeds[m.pace] for m in by_cohort} if paused else {}
         self.system = dataclasses.replace(
             system,
             parameters=(*system.parameters, _SPARE),
@@ -73,15 +87,19 @@ class _Prepared:
             _derived={},
         )
         self.length = VectorFunction([self.system.parameter_symbols], [season])
-        self.calendar = SeasonCalendar(self.system, season, repeats)
+        self.calendar = (
+            FlushCalendar(self.system, season, repeats, self.speeds)
+            if paused
+            else SeasonCalendar(self.system, season, repeats)
+        )
         self.pulses = {number: PulseMap(self.system, number) for number, _ in repeats}
         for delay, place in zip(system.delays, system.delay_places, strict=True):
             read = any(argument.lag == delay for argument in system.arguments)
-            if self.calendar.has_jumps and read and not delay.free_symbols <= known:
+            if has_jumps and read and not delay.free_symbols <= known:
                 raise place.error(
-                    "cycles() does not support pulses or steps of the forcing together with a "
-                    "delay that holds a state, or a development that does and has no 'shape'. "
-                    + _SIMULATE
+                    "cycles() does not support pulses, steps of the forcing or pauses together "
+                    "with a delay that holds a state, or a development that does and has no "
+                    "'shape'. " + _SIMULATE
                 )
 
 
@@ -96,8 +114,12 @@ class SeasonalModel:
         self, source: Model, parameter_range: ParameterRange | None, season: Expr, repeats: Repeats
     ) -> None:
         self._made_of = source, parameter_range, season, repeats
-        prepared = system_of(source).derived(_Prepared, season, repeats)
         values = np.r_[values_of(source), 0.0]
+        varied = parameter_range or ParameterRange(_SPARE, len(values) - 1, -1.0, 1.0, values)
+        self.range = dataclasses.replace(varied, base=values)
+        rows = self.range.values(varied.start + varied.width * _SHARES)
+        self.pausing = pausing_stages(system_of(source), season, rows)
+        prepared = system_of(source).derived(_Prepared, season, repeats, self.pausing)
         self.source, self.season, self.repeats = source, season, repeats
         self.system, self.calendar = prepared.system, prepared.calendar
         self.pulses, self.takes, self._length = prepared.pulses, prepared.takes, prepared.length
@@ -105,8 +127,11 @@ class SeasonalModel:
         self.stages = [stage for stage in self.system.stages if stage not in remainders]
         self.model = object.__new__(Model)
         vars(self.model).update(vars(source), _system=self.system, _values=values)
-        varied = parameter_range or ParameterRange(_SPARE, len(values) - 1, -1.0, 1.0, values)
-        self.range = dataclasses.replace(varied, base=values)
+        # The speed of each memory that is summed by cohort, and those of them that are no stages.
+        self.speeds = prepared.speeds
+        self.outflows = [memory for memory in self.speeds if memory not in self.stages]
+        flows = {self.system.arguments[memory].symbol for memory in self.outflows}
+        self.flushed = [s for s, rate in enumerate(self.system.rates) if rate.free_symbols & flows]
         self.budget = WorkBudget()
         # The groups of absent variables on each face, once they are known.
         self.blocks: dict[tuple[int, ...], list[tuple[Array, bool]]] = {}
@@ -126,6 +151,8 @@ class SeasonalModel:
         return bool(near) and 0 < self.length(value) < np.inf
 
     def dates(self, value: float) -> Dates:
+        if self.system.parameter_symbols[self.range.index] not in self.calendar.moved_by:
+            value = self.range.start
         if value not in self._dates:
             if len(self._dates) > _KEPT:
                 self._dates.clear()
@@ -148,6 +175,8 @@ class SeasonalEquations(CycleEquations):
     def __init__(self, forcing: SeasonalModel, ends: Ends) -> None:
         super().__init__(forcing.model, forcing.range.index, ends)
         self.forcing, self.ends = forcing, ends
+        self.cohort_sums = {memory: CohortSum(speed) for memory, speed in forcing.speeds.items()}
+        self.own_sums |= self.cohort_sums
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SeasonalEquations, (self.forcing, self.ends)

@@ -78,7 +78,7 @@ class SeasonalSetting:
             low, high = self.faces.barred[:, state]
             if side != FREE or plain or state in self.forcing.system.stages:
                 low = high = False
-            elif not low and not high:
+            elif not low and not high and state not in self.forcing.flushed:
                 heights = variables[:, state] - self.faces.levels[0, state]
                 if before and before[0][state][0] is not None:
                     low = _speed(mesh, before[1][:, state]) < _ABRUPT

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..collocation.mesh import FEWEST_INTERVALS, MOST_INTERVALS, Mesh
-from .calendar import SLIVER, Dates
+from ..collocation.mesh import DEGREE, FEWEST_INTERVALS, MOST_INTERVALS, Mesh
+from .calendar import FLUSH, SLIVER, Dates
 
 _GRADING = 0.6  # an interval's density is at least this share of its neighbours'
 _APART = 1e-7  # of a season: a kink that is nearer to an edge gains nothing from one of its own
@@ -37,7 +37,8 @@ class Spacing:
 class SeasonalMesh(Mesh):
     """So many `seasons` with equal intervals, lest the mesh's error break up a period doubling.
 
-    `roles` has for each interval the number of its event, or STEP for another sliver, or PLAIN.
+    `roles` has for each interval the number of its event, or FLUSH, or STEP for another sliver, or
+    PLAIN.
     """
 
     PLAIN, STEP = -2, -1
@@ -96,11 +97,11 @@ class SeasonalMesh(Mesh):
         return SeasonalMesh(*self._season, self.dates, seasons)
 
     def halved(self) -> SeasonalMesh:
-        """With each interval cut in two."""
+        """With each interval cut in two. So is a flush, whose members may crowd each other."""
         edges, roles = self._season
-        plain = roles == self.PLAIN
-        edges = np.sort(np.r_[edges, (edges[:-1] + edges[1:])[plain] / 2])
-        return SeasonalMesh(edges, roles.repeat(1 + plain), self.dates, self.seasons)
+        cut = (roles == self.PLAIN) | (roles == FLUSH)
+        edges = np.sort(np.r_[edges, (edges[:-1] + edges[1:])[cut] / 2])
+        return SeasonalMesh(edges, roles.repeat(1 + cut), self.dates, self.seasons)
 
     def stretched(self, dates: Dates) -> SeasonalMesh | None:
         """The same intervals with the jumps on other dates, or None if those are too unlike."""
@@ -126,7 +127,11 @@ class SeasonalMesh(Mesh):
             moves = (new[:, None] - old + 0.5) % 1 - 0.5
             moves = moves[np.arange(len(new)), np.abs(moves).argmin(axis=1)]
             phases = phases - np.interp(phases, new, moves, period=1)
-        return self.values(profile, phases / self.seasons)
+        carried = self.values(profile, phases / self.seasons)
+        flushes = (other.roles == FLUSH).repeat(DEGREE)
+        if flushes.any() and other.dates is self.dates:  # the course within them is kept too
+            carried[flushes] = Mesh(self.edges).values(profile, other.nodes[flushes])
+        return carried
 
 
 def _around(jumps: Array) -> Array:

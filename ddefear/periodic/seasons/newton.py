@@ -42,7 +42,7 @@ class SolvedCycle:
 def on_mesh(problem: SeasonalCollocation, y: Array, mesh: SeasonalMesh, spacing: Spacing) -> Guess:
     profile = problem.mesh.carried(problem.profile(y), mesh)
     other = SeasonalCollocation(problem.frame, mesh, profile, spacing)
-    return other, other.unknowns(profile, y[VALUE])
+    return other, other.with_outflows(other.unknowns(profile, y[VALUE]))
 
 
 def relaid(problem: SeasonalCollocation, y: Array, spacing: Spacing | None = None) -> Guess:

@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.arrays import Array, eigenvalues
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
+from ..collocation.mesh import DEGREE
 from ..collocation.orbit import Accuracy, Orbit
 from ..collocation.readings import Readings
 from .collocation import SeasonalCollocation
@@ -28,6 +29,7 @@ _TIGHTENING = 0.03  # of the mesh's tolerance, where the multipliers ask for mor
 _MOST_FUTILE = 2  # finer meshes that gain nothing; one may, if it misses a faint kink
 _NEUTRAL = 1e-7  # a multiplier that is this near to 1, at no bifurcation, shows a continuum
 _SINGULAR = 1e-5  # a multiplier that is nearer to 1 leaves Newton's method few digits
+_BRIEF = 0.1
 _ON_EDGE = 1e-7  # of the period: a kink this near to an edge costs no digits
 
 
@@ -134,7 +136,16 @@ class SeasonalOrbit(Orbit):
 
     def needs(self, tolerance: float) -> Array:
         forcing = _forcing_needs(self.problem.forcing, self.problem.mesh, self.value, tolerance)
-        return np.maximum(np.nan_to_num(super().needs(tolerance)), forcing)
+        if not self.problem.forcing.outflows:
+            return np.maximum(np.nan_to_num(super().needs(tolerance)), forcing)
+        # An outflow that is summed by cohort is exact in what it adds, however rough it is.
+        y, mesh = self.point.y.copy(), self.problem.mesh
+        self.problem.profile(y)[
+            :, np.isin(self.problem.frame.free, self.problem.forcing.outflows)
+        ] = 0
+        needs = Orbit.needs(replace(self, point=Point(y, self.point.tangent)), tolerance)
+        needs *= np.minimum(mesh.widths * mesh.seasons / _BRIEF, 1) ** (1 / DEGREE)
+        return np.maximum(np.nan_to_num(needs) * mesh.plain, forcing)
 
     @functools.cached_property
     def loose_kinks(self) -> Array:

@@ -17,7 +17,7 @@ from .averaged import MeanField
 from .faces import Face
 from .frames import SeasonalSetting, sizes_of
 from .homotopy import improved
-from .limits import refuse_pauses, room
+from .limits import room
 from .newton import Guess, sunk
 from .orbit import SeasonalOrbit, adapted, first_mesh, orbit_from
 from .outlines import same_cycle
@@ -33,7 +33,6 @@ class YearlySearch:
 
     def __init__(self, setting: SeasonalSetting, values: list[float], advance: Advance) -> None:
         self._setting, self._advance, forcing = setting, advance, setting.forcing
-        refuse_pauses(forcing, values)
         self._mean = MeanField(forcing, values)
         self._meshes = {
             value: first_mesh(forcing, value, ALONG_BRANCH.mesh, _FEWEST_INTERVALS)

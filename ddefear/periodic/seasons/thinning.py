@@ -18,11 +18,10 @@ from ...model.language.assembly import assemble
 from ...model.language.syntax import Node
 from ...model.symbolic.operations import ZERO, Expr
 from ...model.system import TIME, System
-from .rewriting import rewritten, with_formulas
+from .rewriting import as_typed, rewritten, with_formulas
 
 # Of the time between pulses. A step of the forcing at a pulse's very time has then happened.
 JUST_AFTER = 1e-11
-_AS_TYPED = ("statements", "parameters", "parameter_symbols", "defaults")
 
 Repeats = tuple[tuple[int, int], ...]  # the number of each event, and how often it is in a season
 
@@ -67,8 +66,7 @@ def thinned(
     for memory in (memory for memory in memories if memory.variable in stages):
         rates[memory.variable] = memory.rate
     marked = dataclasses.replace(marked, memories=tuple(memories), rates=tuple(rates))
-    unchanged = {name: getattr(system, name) for name in _AS_TYPED}
-    return dataclasses.replace(with_formulas(marked, unmarked), **unchanged), takes
+    return as_typed(with_formulas(marked, unmarked), system), takes
 
 
 def _marked(system: System, names: list[str]) -> list[syntax.Statement]:
