@@ -39,6 +39,8 @@ class SeasonalFaces:
         self.moving = (finite & (ends != ends[0]).any(axis=0)).any(axis=0)
         self.levels = np.full((2, system.size), np.nan)
         self.levels[:, :count] = np.where(finite & (ends == ends[0]).all(axis=0), ends[0], np.nan)
+        # A type that has all of its total is present, whatever its upper end is.
+        self.levels[1, [state for total in forcing.pulled for state, _ in total.pulls]] = np.nan
         # A memory is empty unless something flows into it, so it never opens a face by itself.
         self._totals = balances(system)
         self._memories = [m.variable for m in system.memories if m not in self._totals]
@@ -131,6 +133,9 @@ class SeasonalFaces:
     def _has_totals(self, face: Face) -> bool:
         """Not if all the states of a conserved total are absent, unless that total is 0."""
         pinned, system = self.pinned(face), self._forcing.system
+        for total in self._forcing.pulled:
+            if total.value != 0 and all(pinned[state] for state, _ in total.pulls):
+                return False
         absent = [total for total in self._totals if pinned[total.variable]]
         empty = [
             all(
@@ -144,7 +149,8 @@ class SeasonalFaces:
             total = absent[empty.index(False)]
             raise ModelError(
                 f"cycles() does not support seasons with the conserved total {total.text}, "
-                f"since '{system.states[total.variable]}' can be absent while the rest is not. "
-                "Write that state as the total less the others, in place of its equation."
+                f"since '{system.states[total.variable]}' can be absent while the rest is not, and "
+                "one of its states is in another total or can stay on its upper end. Write that "
+                "state as the total less the others, in place of its equation."
             )
         return True

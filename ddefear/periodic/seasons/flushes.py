@@ -12,6 +12,8 @@ from .calendar import FLUSH, MOST_ECHOES, ORIGIN, Dates, SeasonCalendar, distinc
 from .progress import SeasonalSpeed
 from .thinning import Repeats
 
+# Further edges beside a flush that a delay reads point by point: the state moves as a square root.
+_GRADED = np.outer([-1, 1], 0.02 / 5.0 ** np.arange(1, 6)).ravel()
 _HALVINGS = 60  # of a few seasons, down to rounding
 
 
@@ -64,7 +66,11 @@ class FlushCalendar(SeasonCalendar):
         for memory, progress, fed in chain:
             own = np.r_[dates.jumps, kinks] if fed else rough
             echoes[memory] = progress.exits(_all(echoes, fed, own)) % 1
-        return Dates(jumps, tuple(events), _all(echoes, list(echoes), dates.kinks))
+        read = _all(
+            flushes, [m for _, fed in self._readers for m in fed], np.concatenate([[], *steps])
+        )
+        graded = np.add.outer(read, _GRADED).ravel() % 1
+        return Dates(jumps, tuple(events), _all(echoes, list(echoes), np.r_[dates.kinks, graded]))
 
 
 def _all(phases: dict[int, Array], memories: list[int], more: Array) -> Array:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import symengine as se
 
 from ...errors import ModelError
 from ...model.inputs import readings
@@ -27,8 +27,10 @@ from .budget import WorkBudget
 from .calendar import GRID, ORIGIN, Dates, SeasonCalendar
 from .emergence import CohortSum
 from .flushes import FlushCalendar
-from .pauses import ByCohort, PausedStages, pausing_stages
+from .pauses import ByCohort, PausedStages, stages_by_cohort
+from .rewriting import SPARE
 from .thinning import Repeats, thinned
+from .totals import pulled
 
 _SPARE = "no parameter"  # it is varied where none is; with its space, it is no name of the user's
 _MOST_DATES = 2000  # in a season; each takes an interval or two of the mesh
@@ -78,12 +80,13 @@ class _Prepared:
             lambda one: with_ages(one, self._ages, parameters),
         )
         system = paused.finished(system) if paused else system
+        system, self.pulled = pulled(system, season)
         by_cohort = (memory for memory in system.memories if isinstance(memory, ByCohort))
         self.speeds = {m.variable: paused.speeds[m.pace] for m in by_cohort} if paused else {}
         self.system = dataclasses.replace(
             system,
             parameters=(*system.parameters, _SPARE),
-            parameter_symbols=(*system.parameter_symbols, se.Symbol("spare")),
+            parameter_symbols=(*system.parameter_symbols, SPARE),
             _derived={},
         )
         self.length = VectorFunction([self.system.parameter_symbols], [season])
@@ -103,6 +106,14 @@ class _Prepared:
                 )
 
 
+def _prepared(system: System, season: Expr, repeats: Repeats, rows: Array) -> _Prepared:
+    *wishes, needed = stages_by_cohort(system, season, rows)
+    for stages in wishes:
+        with contextlib.suppress(ModelError):
+            return system.derived(_Prepared, season, repeats, stages)
+    return system.derived(_Prepared, season, repeats, needed)
+
+
 class SeasonalModel:
     """The equations of the user's model `source`, as one parameter runs through its range.
 
@@ -118,11 +129,11 @@ class SeasonalModel:
         varied = parameter_range or ParameterRange(_SPARE, len(values) - 1, -1.0, 1.0, values)
         self.range = dataclasses.replace(varied, base=values)
         rows = self.range.values(varied.start + varied.width * _SHARES)
-        self.pausing = pausing_stages(system_of(source), season, rows)
-        prepared = system_of(source).derived(_Prepared, season, repeats, self.pausing)
+        prepared = _prepared(system_of(source), season, repeats, rows)
         self.source, self.season, self.repeats = source, season, repeats
         self.system, self.calendar = prepared.system, prepared.calendar
         self.pulses, self.takes, self._length = prepared.pulses, prepared.takes, prepared.length
+        self.pulled = prepared.pulled  # the conserved totals that have no remainder
         remainders = [total.variable for total in balances(self.system)]
         self.stages = [stage for stage in self.system.stages if stage not in remainders]
         self.model = object.__new__(Model)

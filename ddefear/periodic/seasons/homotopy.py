@@ -1,8 +1,6 @@
-"""From a poor guess z₀ to a cycle, along the curve F(z) = (1 - λ)·F(z₀) from λ = 0 to 1.
+"""From a poor guess z₀ to a cycle, along a curve on which λ goes from 0 to 1.
 
-This is the Newton homotopy (Allgower and Georg, Numerical Continuation Methods, 1990). From an
-equilibrium of the averaged model, it turns the seasons up. From a rare invader in logarithms, it
-lifts the extra mortality that would keep it rare.
+The homotopies are those of Allgower and Georg, Numerical Continuation Methods, 1990.
 """
 
 from __future__ import annotations
@@ -16,15 +14,21 @@ from ...numerics.arrays import Array
 from ...numerics.continuation import ImplicitCurve, Point, correct, follow
 from ...progress import Advance
 from ..collocation.collocation import VALUE
+from ..collocation.mesh import DEGREE
 from .collocation import SeasonalCollocation, with_column
 from .newton import Guess, sunk
 
 _SHARE = 0.02  # of the work that is left, for one path
+_MIXING = 8.0  # its sinh is the first rate of exchange, per season: far above those of a model
 _ASTRAY = -1.0  # a path whose λ falls below this leads away
 
 
 class NewtonHomotopy(ImplicitCurve):
-    """Its last unknown is λ."""
+    """F(z) = (1 - λ)·F(z₀). Its last unknown is λ.
+
+    From an equilibrium of the averaged model, it turns the seasons up. From a rare invader in
+    logarithms, it lifts the extra mortality that would keep it rare.
+    """
 
     first_step, longest_step, shortest_step = 0.1, 0.6, 1e-4
     tolerance, sharpest_turn = 1e-4, 0.7
@@ -51,9 +55,36 @@ class NewtonHomotopy(ImplicitCurve):
         return point
 
 
-def improved(guess: Guess, steps: int, advance: Advance) -> Guess | None:
+class MixingHomotopy(NewtonHomotopy):
+    """The states are exchanged with a reservoir that holds z₀, at a rate that falls to 0.
+
+    So they stay positive without logarithms, however unlike the cycle is to the guess.
+    """
+
+    def __init__(self, problem: SeasonalCollocation, y: Array) -> None:
+        super().__init__(problem, y)
+        mesh, self._reservoir = problem.mesh, y[:VALUE].copy()
+        mixed = np.isin(problem.frame.free, problem.forcing.system.free_states)
+        self._widths = np.zeros(len(y) - 1)  # by which each equation is multiplied
+        problem.profile(self._widths)[:] = np.outer(mesh.widths.repeat(DEGREE), mixed)
+
+    def linearise(self, y: Array) -> tuple[Array, Any]:
+        residual, jacobian = self.problem.linearise(self.unknowns(y))
+        angle, mixed = _MIXING * (1 - y[VALUE]), np.flatnonzero(self._widths)
+        rates, excess = np.sinh(angle) * self._widths, y[:VALUE] - self._reservoir
+        if jacobian is not None:
+            more = mixed, mixed, rates[mixed]
+            rows, unknowns, entries = map(np.concatenate, zip(jacobian, more, strict=True))
+            jacobian = rows, unknowns, entries
+        by_share = -_MIXING * np.cosh(angle) * self._widths * excess
+        return residual + rates * excess, with_column(jacobian, by_share)
+
+
+def improved(
+    guess: Guess, steps: int, advance: Advance, kind: type[NewtonHomotopy]
+) -> Guess | None:
     """A guess from which Newton's method should converge, or one in which a state has `sunk`."""
-    path, y = NewtonHomotopy(*guess), np.r_[guess[1][:VALUE], 0]
+    path, y = kind(*guess), np.r_[guess[1][:VALUE], 0]
     spent = guess[0].forcing.budget.share(_SHARE)
     start = correct(path, y, np.r_[np.zeros(len(y) - 1), 1])
     for a, b in itertools.islice(follow(path, start) if start else (), steps):

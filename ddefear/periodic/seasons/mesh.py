@@ -18,6 +18,7 @@ from .calendar import FLUSH, SLIVER, Dates
 
 _GRADING = 0.6  # an interval's density is at least this share of its neighbours'
 _APART = 1e-7  # of a season: a kink that is nearer to an edge gains nothing from one of its own
+_BRIEF = 0.1  # of a season
 _STRETCH = 4.0  # the most by which moving jumps may lengthen or shorten the intervals between them
 
 
@@ -72,7 +73,12 @@ class SeasonalMesh(Mesh):
     def needs(self, profile: Array, tolerances: Array) -> Array:
         if not profile.size:
             return np.zeros(len(self.widths))
-        return super().needs(profile, tolerances) * self.plain
+        needs = super().needs(profile, tolerances) * self.plain
+        if (self.roles == FLUSH).any():
+            # Beside a flush, a state moves as a square root, and no polynomial ever fits. What
+            # counts for the rest of the cycle is the error times the time for which it lasts.
+            needs *= np.minimum(self.widths * self.seasons / _BRIEF, 1) ** (1 / DEGREE)
+        return np.asarray(needs)
 
     def spacing(self, needs: Array, kinks: Array) -> Spacing:
         """The spacing that meets these intervals' `needs` in every season."""

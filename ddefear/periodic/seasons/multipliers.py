@@ -14,6 +14,7 @@ from ..collocation.discretisation import Discretisation
 from ..collocation.mesh import DEGREE
 from ..floquet import LEADING, Spectrum, block_multipliers
 from .collocation import SeasonalCollocation
+from .totals import without_pulls
 
 _MOST_GROWTH = np.log(1e300)  # a multiplier that is larger is given as this large
 _UNCHANGED = 1e-13  # what rounding makes of a multiplier that is 1
@@ -151,6 +152,7 @@ def forced_spectrum(
         shift = float(mesh.weights @ rates)
         invaders.append(AbsentGroup(variables, scaled, shift, floor, neutral and len(scaled) > 0))
     within = of(frame.free, found)[0] if len(frame.free) else np.zeros(0, dtype=complex)
+    within = without_pulls(within, len(problem.forcing.pulled), mesh.seasons)
     leading = [one.multipliers for one in invaders if not one.neutral]
     others = np.concatenate([within, *(m[: 1 + np.count_nonzero(m[:1].imag)] for m in leading)])
     floor = float(found.floors.max())

@@ -11,7 +11,7 @@ from ...numerics.arrays import Array, eigenvalues
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
 from ..collocation.mesh import DEGREE
-from ..collocation.orbit import Accuracy, Orbit
+from ..collocation.orbit import ALONG_BRANCH, Accuracy, Orbit
 from ..collocation.readings import Readings
 from .collocation import SeasonalCollocation
 from .forcing import SeasonalModel
@@ -29,7 +29,7 @@ _TIGHTENING = 0.03  # of the mesh's tolerance, where the multipliers ask for mor
 _MOST_FUTILE = 2  # finer meshes that gain nothing; one may, if it misses a faint kink
 _NEUTRAL = 1e-7  # a multiplier that is this near to 1, at no bifurcation, shows a continuum
 _SINGULAR = 1e-5  # a multiplier that is nearer to 1 leaves Newton's method few digits
-_BRIEF = 0.1
+_FOR_WAVES = 25  # intervals in a season, along a branch
 _ON_EDGE = 1e-7  # of the period: a kink this near to an edge costs no digits
 
 
@@ -110,11 +110,15 @@ class SeasonalOrbit(Orbit):
         found = self.problem.discretise(self.point.y)
         return forced_spectrum(self.problem, found, blocks, self._error)
 
+    @property
+    def halved(self) -> Guess:
+        spacing = replace(self.problem.spacing, counts=2 * self.problem.spacing.counts)
+        return on_mesh(*self.guess, self.problem.mesh.halved(), spacing)
+
     @functools.cached_property
     def twin(self) -> SeasonalOrbit | None:
         """The same cycle on a mesh that is twice as fine."""
-        spacing = replace(self.problem.spacing, counts=2 * self.problem.spacing.counts)
-        halved = on_mesh(*self.guess, self.problem.mesh.halved(), spacing)
+        halved = self.halved
         if self.singular:  # then it cannot be solved again, and only its multipliers are checked
             return replace(self, problem=halved[0], point=Point(halved[1], 0 * halved[1]))
         return orbit_from(halved, None, self) or self.again(halved)
@@ -136,16 +140,19 @@ class SeasonalOrbit(Orbit):
 
     def needs(self, tolerance: float) -> Array:
         forcing = _forcing_needs(self.problem.forcing, self.problem.mesh, self.value, tolerance)
-        if not self.problem.forcing.outflows:
-            return np.maximum(np.nan_to_num(super().needs(tolerance)), forcing)
-        # An outflow that is summed by cohort is exact in what it adds, however rough it is.
-        y, mesh = self.point.y.copy(), self.problem.mesh
-        self.problem.profile(y)[
-            :, np.isin(self.problem.frame.free, self.problem.forcing.outflows)
-        ] = 0
+        own = self._needs_with_flushes if self.problem.forcing.outflows else super().needs
+        return np.maximum(np.nan_to_num(own(tolerance)), forcing)
+
+    def _needs_with_flushes(self, tolerance: float) -> Array:
+        """An outflow that is summed by cohort adds the right number, however rough it is."""
+        problem, mesh, y = self.problem, self.problem.mesh, self.point.y.copy()
+        problem.profile(y)[:, np.isin(problem.frame.free, problem.forcing.outflows)] = 0
         needs = Orbit.needs(replace(self, point=Point(y, self.point.tangent)), tolerance)
-        needs *= np.minimum(mesh.widths * mesh.seasons / _BRIEF, 1) ** (1 / DEGREE)
-        return np.maximum(np.nan_to_num(needs) * mesh.plain, forcing)
+        if not np.isin(problem.forcing.outflows, problem.frame.free).all():
+            # An invader comes in waves of generations, which the cycle does not show.
+            density = _FOR_WAVES * (ALONG_BRANCH.mesh / tolerance) ** (1 / DEGREE)
+            needs = np.maximum(needs, density * mesh.seasons * mesh.widths)
+        return np.asarray(needs * mesh.plain)
 
     @functools.cached_property
     def loose_kinks(self) -> Array:

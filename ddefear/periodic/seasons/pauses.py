@@ -29,6 +29,7 @@ from .ages import seasonal_speeds
 from .progress import SeasonalSpeed
 from .rewriting import as_typed, rewritten, with_formulas
 
+_SLOW = 0.1  # of its greatest speed: the outflow of a stage that gets slower has sharp peaks
 _NARROW = "100"  # the shape of a stage that stands in for one without, in guesses
 _ADVICE = "Give '{}' a 'shape', which spreads them out."
 
@@ -67,15 +68,24 @@ class _MeanDuration(NumericFunction):
         return ZERO  # never used: seasonal cycles take differences by the parameter
 
 
-def pausing_stages(system: System, season: Expr, rows: Array) -> tuple[int, ...]:
-    """Those that the season alone all but stops, for any of these rows of parameter values."""
-    speeds = system.derived(seasonal_speeds, season)
-    pausing = [
-        pace
-        for pace, speed in speeds.items()
-        if any(speed.progress(values).slowest <= SLOWEST for values in rows)
-    ]
-    return tuple(stage for stage, pace in _paces(system).items() if pace in pausing)
+def stages_by_cohort(system: System, season: Expr, rows: Array) -> list[tuple[int, ...]]:
+    """The sets of stages that may be summed by cohort, at these rows of parameters; the best first.
+
+    The last has only those that pause. A stage that slows down greatly gains too, and so does any
+    that is fed by a state which a flush makes jump.
+    """
+    paces, known = _paces(system), {*system.parameter_symbols, TIME}
+    slowest = {
+        pace: min(speed.progress(values).slowest for values in rows)
+        for pace, speed in system.derived(seasonal_speeds, season).items()
+    }
+    slow, pausing = (
+        tuple(stage for stage, pace in paces.items() if slowest.get(pace, 1) <= share)
+        for share in (_SLOW, SLOWEST)
+    )
+    able = [s for s, pace in paces.items() if pace is not None and pace.free_symbols <= known]
+    every = tuple(dict.fromkeys([*slow, *able])) if slow else ()
+    return list(dict.fromkeys([every, slow, pausing]))
 
 
 def _paces(system: System) -> dict[int, Expr | None]:
@@ -168,9 +178,7 @@ class PausedStages:
         kept = [one for one in system.requirements if one.value.free_symbols.isdisjoint(marks)]
         kept += [one for one in typed.requirements if one.value in self.speeds]
         system = dataclasses.replace(system, memories=memories, requirements=tuple(kept))
-        means = {
-            m: self._means[pace].of(*self.speeds[pace].arguments) for m, pace in paces.items()
-        }
+        means = {m: self._means[pace].of(*self.speeds[pace].arguments) for m, pace in paces.items()}
         return as_typed(with_formulas(system, lambda formula: formula.xreplace(means)), typed)
 
     def _check(self, system: System, marks: set[Expr]) -> None:

@@ -15,8 +15,8 @@ from ...model.symbolic.functions import VectorFunction
 from ...model.symbolic.operations import ZERO, Expr
 from ...model.system import TIME, System
 from ...numerics.arrays import EPSILON, Array
-from ..branches.requirements import SLOWEST
 from .calendar import ORIGIN, SeasonCalendar
+from .rewriting import SPARE
 
 _EDGES = np.linspace(0, 1, 513)  # of the pieces of a season, on each of which v is a polynomial
 # Further edges beside a kink, where v may rise as a square root, as Brière's curve does.
@@ -25,6 +25,7 @@ _NODES = legendre.leggauss(6)[0]
 _TO_INTEGRAL = legendre.legint(np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1)), lbnd=-1)
 _TO_POWERS = np.array([np.r_[legendre.leg2poly(c), np.zeros(7)][:7] for c in _TO_INTEGRAL.T])
 _TIE = 1e-13  # of a season's progress: who lacks no more when a pause begins has matured
+_CREEPING = 0.01  # of the greatest speed: who enters at a slower one matures all but at once
 _MOST_STEPS = 60  # of Newton's method, which is no faster than halving beside a pause
 _KEPT = 8  # sets of parameter values
 
@@ -84,7 +85,7 @@ class Progress:
     def pauses(self) -> Array:
         """A phase within each pause, and wherever the speed all but stops without one."""
         means = self._means
-        slow = means <= SLOWEST * means.max()
+        slow = means <= _CREEPING * means.max()
         lowest = slow & (means < np.roll(means, 1)) & (means <= np.roll(means, -1))
         return np.asarray((self._edges[:-1] + self._widths / 2)[lowest])
 
@@ -135,8 +136,8 @@ class SeasonalSpeed:
         self._calendar = SeasonCalendar(alone, season, ())
         held = speed.free_symbols | season.free_symbols
         self._held = np.array([symbol in held for symbol in parameters], dtype=bool)
-        # All parameters, with 0 for those that do not matter, and one more lest there be none.
-        self.arguments = (*(symbol if symbol in held else ZERO for symbol in parameters), ZERO)
+        # All parameters, with 0 for those that do not matter, and one lest it look like a number.
+        self.arguments = (*(symbol if symbol in held else ZERO for symbol in parameters), SPARE)
         self._known: dict[bytes, Progress] = {}
 
     def progress(self, values: Array) -> Progress:

@@ -13,6 +13,7 @@ from ...model.symbolic.operations import Expr
 from ...model.system import System
 from ...steady.totals.balance import balances
 
+SPARE = se.Symbol("spare")  # a further parameter, which is varied where none is
 _PARTS = ("delays", "arguments", "rates", "memories", "outputs", "requirements", "events")
 _AS_TYPED = ("statements", "parameters", "parameter_symbols", "defaults")
 _NAMES = ("symbol", "present")  # the fields that name a variable, and do not read it

@@ -16,7 +16,7 @@ from ..collocation.orbit import ALONG_BRANCH
 from .averaged import MeanField
 from .faces import Face
 from .frames import SeasonalSetting, sizes_of
-from .homotopy import improved
+from .homotopy import MixingHomotopy, NewtonHomotopy, improved
 from .limits import room
 from .newton import Guess, sunk
 from .orbit import SeasonalOrbit, adapted, first_mesh, orbit_from
@@ -25,6 +25,9 @@ from .outlines import same_cycle
 _FEWEST_INTERVALS = 16  # of a first mesh, which knows nothing of the cycle
 _RARE = 1e-3  # of its usual size: an invader from which a search starts
 _BRIEFLY, _AT_LENGTH = 20, 80  # steps of a homotopy: where a cycle may be, and where one should be
+_BARELY = 0.1  # e-folds by which an invader grows in a season
+_DELICATE = 1e-3  # a cycle with a multiplier this near to 1 magnifies the error of the mesh
+_CONFIRMED, _MOST_HALVINGS = 0.1, 3  # such a cycle's change on a finer mesh, in its own sizes
 _GONE = 1e-9  # of its size in the guess: a state with a smaller mean has left for another face
 
 
@@ -38,9 +41,13 @@ class YearlySearch:
             value: first_mesh(forcing, value, ALONG_BRANCH.mesh, _FEWEST_INTERVALS)
             for value in values
         }
+        # A flush has no logarithm, and is nothing like an average.
+        self._path = MixingHomotopy if forcing.outflows else NewtonHomotopy
         self.continua: set[Face] = set()
         self.undefined: set[Face] = set()
         self.unsolved: list[tuple[Face, float]] = []
+        # Those that are barely invaded. The cycle may also lie on the threshold's other side.
+        self.unsure: list[tuple[Face, float]] = []
         self.usual = self._usual(values[len(values) // 2])
 
     def _usual(self, value: float) -> Array:
@@ -85,7 +92,8 @@ class YearlySearch:
         if known or face in self.continua:
             return
         # The averaged model alone is no evidence, where the seasons may keep a species out.
-        invaded = [resident for resident in residents() if self._invaded(resident, face)]
+        growths = [(resident, self._growth(resident, face)) for resident in residents()]
+        invaded = [resident for resident, growth in growths if growth > 0]
         expected = bool(invaded) or not residents()
         starts = [
             np.where(one.face, one.mean + _RARE * (usual - one.mean), one.mean) for one in invaded
@@ -94,12 +102,20 @@ class YearlySearch:
             yield from self._if_new(self._from(face, state, value, _AT_LENGTH * expected), known)
             if known or face in self.continua | self.undefined:
                 return
-        if expected and own.any():
-            self.unsolved.append((face, value))
+        # Just above a threshold the cycle is tiny, and the averaged model may have none.
+        barely = any(0 < growth < _BARELY for _, growth in growths)
+        if barely or (expected and own.any()):
+            state = (*rests.states[own], usual)[0]
+            orbit = self._from(face, state, value, _AT_LENGTH, path=MixingHomotopy)
+            yield from self._if_new(orbit, known)
+            if not known:
+                (self.unsolved if own.any() else self.unsure).append((face, value))
 
-    def _invaded(self, resident: SeasonalOrbit, face: Face) -> bool:
-        growing = (one.variables for one in resident.spectrum.invaders if one.growth > 0)
-        return any(self._setting.faces.freed(resident.face, block) == face for block in growing)
+    def _growth(self, resident: SeasonalOrbit, face: Face) -> float:
+        """That of the invaders who lead from a resident onto this face."""
+        freed, groups = self._setting.faces.freed, resident.spectrum.invaders
+        own = (one.growth for one in groups if freed(resident.face, one.variables) == face)
+        return max(own, default=-np.inf)
 
     def _if_new(
         self, orbit: SeasonalOrbit | None, known: Sequence[SeasonalOrbit]
@@ -120,6 +136,7 @@ class YearlySearch:
         value: float,
         steps: int,
         known: Sequence[SeasonalOrbit] = (),
+        path: type[NewtonHomotopy] | None = None,
     ) -> SeasonalOrbit | None:
         """The cycle that a constant guess leads to: directly, or in so many `steps` of a path."""
         mesh, spacing = self._meshes[value]
@@ -136,7 +153,8 @@ class YearlySearch:
             self._advance(1)
             orbit = self._settled(guess, state, known)
             if orbit is None and steps:
-                if (better := improved(guess, steps, self._advance)) and sunk(*better):
+                better = improved(guess, steps, self._advance, path or self._path)
+                if better and sunk(*better):
                     return None
                 orbit = self._settled(better, state, known)
             if orbit is not None:
@@ -156,8 +174,10 @@ class YearlySearch:
         sizes = sizes_of(problem.mesh, problem.frame.states(orbit.profile))
         orbit = orbit.again(self._setting.reposed(*orbit.guess, sizes)) or orbit
         orbit = adapted(orbit, ALONG_BRANCH.mesh, hold_value=True)
-        # Just below a threshold, an invader may have persisted by the first mesh's error alone.
-        return orbit if room(orbit).min() >= 0 and not self._has_left(orbit, state) else None
+        orbit = _confirmed(orbit)
+        return (
+            orbit if orbit and room(orbit).min() >= 0 and not self._has_left(orbit, state) else None
+        )
 
     def _has_left(self, orbit: SeasonalOrbit, state: Array) -> bool:
         """Whether it lies on a smaller face than the guess, which was at this `state`."""
@@ -166,3 +186,20 @@ class YearlySearch:
             gone = (face == FREE) & (np.abs(orbit.mean - levels) < _GONE * np.abs(state - levels))
             face = np.where(gone, side, face)
         return faces.closure(face) != orbit.face
+
+
+def _confirmed(orbit: SeasonalOrbit) -> SeasonalOrbit | None:
+    """The cycle, unless finer meshes lose it.
+
+    Just below a threshold, an invader may persist by the error of the mesh alone.
+    """
+    if orbit.neutral or not np.abs(orbit.spectrum.within - 1).min(initial=1) < _DELICATE:
+        return orbit
+    for _ in range(_MOST_HALVINGS):
+        if (finer := orbit_from(orbit.halved, damped=True)) is None:
+            break
+        sizes = sizes_of(finer.problem.mesh, finer.problem.frame.states(finer.profile))
+        if (np.abs(finer.mean - orbit.mean) < _CONFIRMED * sizes).all():
+            return finer
+        orbit = finer
+    return None

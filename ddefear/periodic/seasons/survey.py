@@ -22,7 +22,7 @@ from .orbit import SeasonalOrbit
 from .outlines import same_cycle
 from .search import YearlySearch
 from .step import SeasonalLeg
-from .tracing import SeasonalContinuation, from_junction
+from .tracing import SeasonalContinuation, cut_short, from_junction
 
 # Where cycles are sought, as shares of the range. None is round, so that none is a special value.
 _SHARES = np.array([0.5172, 0.2361, 0.7813, 0.00137, 0.99871])
@@ -68,6 +68,9 @@ class Survey:
         for face, value in self.search.unsolved:
             alike = (one for one in self.branches if one.face == face)
             if not any(leg.holds(value) for one in alike for leg in one.trace.segments):
+                missing.setdefault(face, []).append(value)
+        for face, value in self.search.unsure:
+            if not any(one.face == face for one in (*self.branches, *self._junctions)):
                 missing.setdefault(face, []).append(value)
         return missing
 
@@ -125,7 +128,8 @@ class Survey:
             for first in firsts:
                 known = self._at(face, junction.seasons, first.value)
                 if not any(same_cycle(first, other) for other in known):
-                    trace = from_junction(junction, self._run(first, 3 * FIRST_STEP))
+                    rest = cut_short(junction, first) or self._run(first, 3 * FIRST_STEP)
+                    trace = from_junction(junction, rest)
                     origin = TracedBranch([], stop=junction.kind)
                     self._keep(SeasonalBranch(trace, origin, face, junction.seasons))
 

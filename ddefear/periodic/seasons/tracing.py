@@ -229,6 +229,17 @@ class SeasonalContinuation:
         return "unbounded" if grown.max() > _LARGEST else None
 
 
+def cut_short(junction: Junction, first: SeasonalOrbit) -> TracedBranch | None:
+    """The one cycle of a branch whose first step from a junction has left the range."""
+    limit = float(np.clip(first.value, *first.problem.frame.limits))
+    if limit == first.value:
+        return None
+    last = SeasonalStep.between(junction.outline, first).at_value(limit)
+    return last and TracedBranch(
+        [_station(sharpened(last, ALONG_BRANCH, hold=True)[0])], stop="range"
+    )
+
+
 def from_junction(junction: Junction, trace: TracedBranch) -> TracedBranch:
     """A branch that began beside a junction, with the step from there."""
     first = cast(SeasonalOrbit, trace.points[0].orbit)
