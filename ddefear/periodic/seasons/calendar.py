@@ -125,7 +125,8 @@ class SeasonCalendar:
         found = [np.zeros(0)]
         for weight, function in self._weights:
             season, *given = function(values)
-            with contextlib.suppress(ModelError):  # A step may stray to where it has no meaning.
+            # A step may stray to where it has no meaning.
+            with contextlib.suppress(ModelError, ZeroDivisionError):
                 found.append(weight.outline(np.array(given), 0.0)[1] / season)
         corners = np.concatenate(found)
         return corners[corners > 0]

@@ -21,14 +21,13 @@ from ..collocation.mesh import DEGREE, NODES, WEIGHTS
 from ..collocation.weighted import FLOWS, Linearised, Triplets
 from .calendar import FLUSH, SLIVER
 from .mesh import SeasonalMesh
-from .progress import Progress, SeasonalSpeed, rising_zeros
+from .progress import LONGEST, Progress, SeasonalSpeed, rising_zeros
 
 # Exact for the product of two polynomials of the mesh, of which one is in a square.
 _SHARES, _GAUSS = (legendre.leggauss(10) + np.array([[1], [0]])) / 2
 _TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
 _TO_INTEGRALS = np.polynomial.polynomial.polyint(_TO_POWERS, lbnd=-1) / 2
 _IN_FLUSH = 2 * (1 - NODES)  # an outflow's course through a sliver: the next interval starts at 0
-_LONGEST = 100  # seasons in a stage; the arrays grow with them
 _MOST_GROWTH = 300.0  # e-folds of a survival, which only a step that has gone astray asks for
 _KEPT = 32  # sets of cohorts
 
@@ -191,7 +190,7 @@ def _blocks(rows: Array, intervals: Array, entries: Array) -> Triplets:
 @functools.lru_cache(maxsize=_KEPT)
 def _passages(mesh: SeasonalMesh, progress: Progress) -> tuple[Passages, Passages]:
     """For the outflow at the nodes, and for the stage at the phase 0 over the period."""
-    if not 1 / _LONGEST < progress.per_season < np.inf:
+    if not 1 / LONGEST < progress.per_season < np.inf:
         raise OutOfReach
     cohorts = _between_slivers(mesh, progress) + _from_slivers(mesh, progress)
     return _maturing(mesh, cohorts), _waiting(mesh, cohorts)

@@ -72,7 +72,7 @@ class _Prepared:
         has_jumps = bool(pausing) or SeasonCalendar(system, season, repeats).has_jumps
         speeds = system.derived(seasonal_speeds, season) if has_jumps else {}
         self._ages = {pace: SeasonalAge(speed) for pace, speed in speeds.items()}
-        self._paused = paused = PausedStages(system, season, pausing) if pausing else None
+        self.paused = paused = PausedStages(system, season, pausing) if pausing else None
         parameters = system.parameter_symbols
         system, self.takes = thinned(
             paused.marked if paused else system,
@@ -107,11 +107,17 @@ class _Prepared:
 
 
 def _prepared(system: System, season: Expr, repeats: Repeats, rows: Array) -> _Prepared:
+    def summing(stages: tuple[int, ...]) -> _Prepared:
+        prepared = system.derived(_Prepared, season, repeats, stages)
+        if prepared.paused:
+            prepared.paused.check(rows)
+        return prepared
+
     *wishes, needed = stages_by_cohort(system, season, rows)
     for stages in wishes:
         with contextlib.suppress(ModelError):
-            return system.derived(_Prepared, season, repeats, stages)
-    return system.derived(_Prepared, season, repeats, needed)
+            return summing(stages)
+    return summing(needed)
 
 
 class SeasonalModel:

@@ -24,9 +24,10 @@ from ...model.symbolic.functions import derivative
 from ...model.symbolic.operations import ONE, ZERO, Expr
 from ...model.system import TIME, System
 from ...numerics.arrays import Array
+from ...numerics.tolerances import ROUNDING
 from ..branches.requirements import SLOWEST
 from .ages import seasonal_speeds
-from .progress import SeasonalSpeed
+from .progress import LONGEST, SeasonalSpeed
 from .rewriting import as_typed, rewritten, with_formulas
 
 _SLOW = 0.1  # of its greatest speed: the outflow of a stage that gets slower has sharp peaks
@@ -167,21 +168,33 @@ class PausedStages:
         typed = self._typed
         marks = self.marked.parameter_symbols[len(typed.parameters) :]
         paces = dict(zip(marks, self._paces.values(), strict=True))
-        self._check(system, set(marks))
+        self._check_uses(system, set(marks))
         memories = tuple(
             ByCohort(**vars(memory), pace=paces[memory.duration])
             if memory.duration in paces
             else memory
             for memory in system.memories
         )
-        # Those of the stages as typed are on their speeds, and the others would be on the marks.
-        kept = [one for one in system.requirements if one.value.free_symbols.isdisjoint(marks)]
-        kept += [one for one in typed.requirements if one.value in self.speeds]
+        kept = [*system.requirements, *(r for r in typed.requirements if r.value in self.speeds)]
         system = dataclasses.replace(system, memories=memories, requirements=tuple(kept))
         means = {m: self._means[pace].of(*self.speeds[pace].arguments) for m, pace in paces.items()}
         return as_typed(with_formulas(system, lambda formula: formula.xreplace(means)), typed)
 
-    def _check(self, system: System, marks: set[Expr]) -> None:
+    def check(self, rows: Array) -> None:
+        """Refuse a stage that has no cohorts to follow, at any of these rows of parameters."""
+        for stage, pace in self._paces.items():
+            name, each = self._typed.states[stage], list(map(self.speeds[pace].progress, rows))
+            if all(one.slowest < -ROUNDING for one in each):
+                fault = f"the development of '{name}' is negative for part of the season"
+            elif all(one.per_season <= 1 / LONGEST for one in each):
+                fault = f"cycles() does not support '{name}' taking more than {LONGEST} seasons"
+            elif not any(np.isfinite(one.per_season) for one in each):
+                raise self._refusal(f"feeds a stage that takes no time, as '{name}' does")
+            else:
+                continue
+            raise self._lines[name].place.error(f"{fault}.")
+
+    def _check_uses(self, system: System, marks: set[Expr]) -> None:
         """A flush has a size, but no rate at one time, and its members have no one age."""
         outflows = self._outflows(system)
         flows = [*system.rates, *(memory.inflow for memory in system.weighted)]

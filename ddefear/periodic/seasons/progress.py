@@ -18,6 +18,7 @@ from ...numerics.arrays import EPSILON, Array
 from .calendar import ORIGIN, SeasonCalendar
 from .rewriting import SPARE
 
+LONGEST = 100  # seasons in a stage; the sums over its cohorts grow with them
 _EDGES = np.linspace(0, 1, 513)  # of the pieces of a season, on each of which v is a polynomial
 # Further edges beside a kink, where v may rise as a square root, as Brière's curve does.
 _BESIDE = np.outer([-1, 1], _EDGES[1] / 3.0 ** np.arange(1, 9)).ravel()
@@ -38,7 +39,7 @@ class Progress:
 
     def __init__(self, length: float, edges: Array, speeds: Array) -> None:
         self.length, self._edges, self._widths = length, edges, np.diff(edges)
-        self.slowest = float(speeds.min() / np.abs(speeds).max())  # of the greatest speed
+        self.slowest = float(speeds.min() / (np.abs(speeds).max() or 1))  # of the greatest speed
         speeds = length * np.maximum(speeds, 0)
         self._means = speeds @ legendre.leggauss(len(_NODES))[1] / 2
         self._powers = (self._widths[:, None] / 2 * speeds @ _TO_POWERS).T
