@@ -68,6 +68,9 @@ class Coordinates:
         # exp(z) may leave the range, and the cases that are not chosen hold infinite ends.
         with np.errstate(over="ignore", under="ignore", divide="ignore", invalid="ignore"):
             odds = np.exp(z)
+            if not has_high.any():  # the usual case, at a third of the cost
+                above = np.where(has_low, odds, np.inf)
+                return np.where(has_low, low + odds, z), above, np.full_like(above, np.inf)
             above = np.where(has_high, (high - low) / (1 + 1 / odds), odds)
             below = np.where(has_low, (high - low) / (1 + odds), odds)
             above, below = np.where(has_low, above, np.inf), np.where(has_high, below, np.inf)

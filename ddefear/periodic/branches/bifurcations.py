@@ -10,14 +10,14 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
-from ..collocation.orbit import Orbit
+from ..collocation.orbit import VERTICAL, Orbit
 from ..floquet import Spectrum
 from .step import CycleSegment, trusted
 
-_VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
 _REAL = 1e-5  # the imaginary part that error can give a double real multiplier
 _ON_CIRCLE = 1e-2  # a located multiplier that is farther from the circle jumped over it
 _HALVINGS = 6
+_HALVINGS_TO_PART = 20  # where a multiplier has passed both 1 and -1, as beside a sharp fold
 # How a single event changes the numbers outside the circle: real and positive, real and negative,
 # and complex. In the last two, a pair meets on the real axis.
 _SINGLE = {(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 2), (2, 0, -2), (0, 2, -2)}
@@ -38,7 +38,7 @@ class LocatedBifurcation:
 def turning_point(step: CycleSegment) -> LocatedBifurcation | None:
     """Where the parameter turns back, if it does."""
     first, last = step.a.tangent[VALUE], step.b.tangent[VALUE]
-    if first * last >= 0 or step.slope < _VERTICAL:
+    if first * last >= 0 or step.slope * min(abs(first / last), abs(last / first)) < VERTICAL:
         return None
     return _located(step, lambda orbit: orbit.point.tangent[VALUE], (0, first), (1, last))
 
@@ -49,10 +49,8 @@ def _located(
     low: tuple[float, float],
     high: tuple[float, float],
 ) -> LocatedBifurcation | None:
-    found = step.zero(lambda orbit: test(trusted(orbit)), low, high)
-    if found is None:
-        return None
-    return LocatedBifurcation("fold", found[0], found[1].point, step.polished(test, *found))
+    found = step.located(test, low, high)
+    return found and LocatedBifurcation("fold", *found)
 
 
 def events(
@@ -68,7 +66,7 @@ def events(
         return
     if (
         (turn is not None or not single)
-        and depth < _HALVINGS
+        and depth < (_HALVINGS_TO_PART if change[0] % 2 and change[1] % 2 else _HALVINGS)
         and not (low[1].lost and high[1].lost)
     ):
         fraction = (low[0] + high[0]) / 2
@@ -84,7 +82,7 @@ def events(
         # With no multiplier passing 1, the branch turns on another one, as in a pitchfork.
         clear = _clear_of_one(low[1]) and _clear_of_one(high[1])
         if np.abs(turn.orbit.spectrum.others - 1).min(initial=1) < _ON_CIRCLE:
-            yield replace(turn, kind="branch-point" if clear else "fold")
+            yield replace(turn, kind="branch-point" if clear and not change[0] % 2 else "fold")
     elif turn is not None:
         at_one = (event for event in found if event.kind == "branch-point")
         found.remove(min(at_one, key=lambda event: abs(event.fraction - turn.fraction)))
@@ -97,7 +95,7 @@ def changes_orientation(step: CycleSegment, first: Spectrum, last: Spectrum) -> 
 
     That happens at a branch point, and also when a step jumps to a branch that passes nearby.
     """
-    if step.slope < _VERTICAL or not (_clear_of_one(first) and _clear_of_one(last)):
+    if step.slope < VERTICAL or not (_clear_of_one(first) and _clear_of_one(last)):
         return False
     turned = step.a.tangent[VALUE] * step.b.tangent[VALUE] < 0
     return bool(turned != (_counts(last)[0] - _counts(first)[0]) % 2)
@@ -126,7 +124,7 @@ def _crossings(
         elif multiplier.real < 0:
             yield replace(found, kind="period-doubling")
         else:
-            yield replace(found, kind="fold" if step.slope < _VERTICAL else "branch-point")
+            yield replace(found, kind="fold" if step.slope < VERTICAL else "branch-point")
 
 
 def _counts(spectrum: Spectrum) -> Array:
