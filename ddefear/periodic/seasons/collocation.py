@@ -20,13 +20,13 @@ from ..collocation.discretisation import Discretisation, discretise
 from ..collocation.frame import Frame
 from ..collocation.mesh import DEGREE
 from ..collocation.readings import read
-from ..collocation.weighted import Triplets
+from ..collocation.weighted import FLOWS, Triplets, weighted_sum
 from .calendar import FLUSH
 from .forcing import SeasonalEquations
 from .mesh import SeasonalMesh, Spacing
+from .pulses import PulseOnMesh, with_bursts
 
 _HARMONICS = 2  # of the season, in an outline
-_NOBODY = 1e-200  # a factor that stands for 0, and has a logarithm
 
 
 @dataclass(frozen=True)
@@ -102,45 +102,60 @@ class SeasonalCollocation(Collocation):
         ratios[:, self.forcing.outflows] /= flushes.repeat(DEGREE)[:, None]
         return ratios
 
+    def _in_full(self, y: Array) -> Array:
+        """The profile of all variables, as the equations take them."""
+        return np.asarray(self.frame.complete(self.profile(y)) * self._concentration)
+
+    def flows(self, y: Array, memory: int) -> Array:
+        """A weight's inflow at the nodes, and its mortality and speed per period, as rows."""
+        equations, period, value = self.frame.equations, np.exp(y[LOG_PERIOD]), y[VALUE]
+        past = read(equations, self.mesh, self._in_full(y), period, value, self.mesh.nodes)
+        terms = equations.terms(past.arguments, value).T[equations.inflows[memory] :][:FLOWS]
+        return np.asarray(terms * [[1], [period], [period]])
+
+    def without_outflows(self, y: Array) -> Array:
+        """With 0 for those that are summed by cohort. They are rough, and follow from the rest."""
+        y = y.copy()
+        self.profile(y)[:, np.isin(self.frame.free, self.forcing.outflows)] = 0
+        return y
+
     def with_outflows(self, y: Array) -> Array:
         """With those that are summed by cohort made exact, since they cannot be interpolated."""
         frame, mesh, y = self.frame, self.mesh, y.copy()
-        equations, period, value = frame.equations, np.exp(y[LOG_PERIOD]), y[VALUE]
+        sums, values = frame.equations.cohort_sums, frame.equations.values(y[VALUE])
         for column in np.flatnonzero(np.isin(frame.free, self.forcing.outflows)):
-            memory, profile = frame.free[column], frame.complete(self.profile(y))
-            past = read(equations, mesh, profile * self._concentration, period, value, mesh.nodes)
-            inflow, mortality = equations(past.arguments, value)[0].T[equations.inflows[memory] :][
-                :2
-            ]
-            if (removed := self._removed(period, value).get(memory)) is not None:
-                mortality = mortality + (removed / (period * mesh.widths)).repeat(DEGREE)
+            memory = frame.free[column]
+            inflow, mortality, speed = self.flows(y, memory)
+            if memory in self.forcing.takes:
+                removed = self._thinning(self._pulses(y), np.exp(y[LOG_PERIOD]))[0][memory]
+                mortality += (removed / mesh.widths).repeat(DEGREE)
             with contextlib.suppress(OutOfReach):
-                passages = equations.cohort_sums[memory].passages(equations, mesh, memory, value)
-                outflow = passages.total(inflow, period * mortality)
+                outflow = (
+                    sums[memory].emergence(mesh, values, speed).outflow.total(inflow, mortality)
+                )
                 self.profile(y)[:, column] = outflow / self._concentration[:, memory]
         return y
 
     def discretise(self, y: Array, scale: float | None = None) -> Discretisation | None:
         """A differential equation is multiplied by its interval's width, which may be tiny."""
-        equations, mesh = self.frame.equations, self.mesh
-        profile, period = self.frame.complete(self.profile(y)), np.exp(y[LOG_PERIOD])
-        profile *= self._concentration
+        mesh, profile, period = self.mesh, self._in_full(y), np.exp(y[LOG_PERIOD])
+        pulses = self._pulses(y)
+        removed, equations = self._thinning(pulses, period)
         try:
-            removed = self._removed(period, y[VALUE])
             # The derivatives by the period and the parameter are not used, hence the scale 0.
             found = discretise(equations, mesh, profile, period, y[VALUE], scale and 0, removed)
         except OutOfReach:
             return None
         n = equations.size
-        weights = len(equations.weights) - len(equations.own_sums)
+        weights = len(equations.weights) - len(equations.cohort_sums)
         self.forcing.budget.spend(len(found.entries), mesh.size, weights)
         factors = np.ones((mesh.size + 1, n))
         factors[1:] = mesh.widths.repeat(DEGREE)[:, None]
         factors[:, equations.algebraic] = 1
         factors[1:] /= self._concentration
         columns, parts = found.columns * factors.reshape(-1, 1), []
-        for number in self.forcing.pulses:
-            rows, columns[rows + n, 0], triplets = self._pulse(number, profile, period, y[VALUE])
+        for pulse in pulses.values():
+            rows, columns[rows + n, 0], triplets = pulse.equations()
             factors.ravel()[rows + n] = 0
             parts.append(triplets)
         parts.append((found.rows, found.unknowns, found.entries * factors.ravel()[found.rows + n]))
@@ -150,54 +165,27 @@ class SeasonalCollocation(Collocation):
         kept = entries != 0
         return Discretisation(columns, rows[kept], unknowns[kept], entries[kept], found.floors)
 
-    def _times(self, slivers: Array, period: float, value: float) -> Array:
-        """Those of the pulses, taken just after any step of the forcing there."""
-        after = self.mesh.edges[self.mesh.after[slivers], None]
-        return self.frame.equations.start(value) + period * after
+    def _pulses(self, y: Array) -> dict[int, PulseOnMesh]:
+        cycle = self.frame.equations, self.mesh, self._in_full(y), np.exp(y[LOG_PERIOD]), y[VALUE]
+        return {k: PulseOnMesh(pulse, k, *cycle) for k, pulse in self.forcing.pulses.items()}
 
-    def _removed(self, period: float, value: float) -> dict[int, Array]:
-        """The e-folds by which each interval's pulse thins each memory."""
-        forcing, values = self.forcing, self.frame.equations.values(value)
-        removed = {stage: np.zeros(len(self.mesh.widths)) for stage in forcing.takes.values()}
-        for number, pulse in forcing.pulses.items():
-            slivers = np.flatnonzero(self.mesh.roles == number)
-            factors = pulse.factors(values, self._times(slivers, period, value))
-            for stage, factor in zip(pulse.stages, factors.T, strict=True):
-                removed[stage][slivers] = -np.log(np.where(factor == 0, _NOBODY, factor))
-        return {memory: removed[stage] for memory, stage in forcing.takes.items()}
+    def _thinning(
+        self, pulses: dict[int, PulseOnMesh], period: float
+    ) -> tuple[dict[int, Array], SeasonalEquations]:
+        """The e-folds by which each interval's pulse thins each memory.
 
-    def _pulse(
-        self, number: int, profile: Array, period: float, value: float
-    ) -> tuple[Array, Array, Triplets]:
-        """The numbers of the equations that an event replaces, with residuals and derivatives."""
-        equations, mesh, pulse = self.frame.equations, self.mesh, self.forcing.pulses[number]
-        n, coordinates, count = equations.size, equations.coordinates, len(pulse.states)
-        slivers = np.flatnonzero(mesh.roles == number)
-        past = read(equations, mesh, profile, period, value, mesh.edges[mesh.before[slivers] + 1])
-        # The present is what the event before has left, if two happen at one time.
-        present = ~past.lags.any(axis=1)
-        past.nodes[present] = mesh.members[slivers]
-        past.weights[present] = np.eye(DEGREE + 1)[0]
-        delays, variables = equations.argument_delays, equations.argument_variables
-        nodes, weights = past.nodes[delays], past.weights[delays]
-        arguments = (weights * profile[nodes % mesh.size, variables[:, None, None]]).sum(axis=2).T
-        x, stretch = coordinates.linearise(variables, arguments)[:2]
-        output = pulse.function(x, equations.values(value), self._times(slivers, period, value))
-        new = coordinates.encode(pulse.states, output[:, :count])
-        slopes = output[:, count:] * stretch[:, pulse.arguments]
-        slopes /= coordinates.linearise(pulse.states, new)[1][:, pulse.rows]
-
-        own = mesh.members[slivers, 1:]
-        rows = own[..., None] * n + pulse.states
-        residuals = profile[own[..., None], pulse.states] - new[:, None]
-        sources = nodes[pulse.arguments] * n + variables[pulse.arguments, None, None]
-        entries = -slopes[..., None] * weights[pulse.arguments].swapaxes(0, 1)
-        spread = np.broadcast_arrays(
-            rows[:, :, pulse.rows, None], sources.swapaxes(0, 1)[:, None], entries[:, None]
-        )
-        diagonal = rows, rows, np.ones(rows.shape)
-        a, b, c = (np.r_[u.ravel(), v.ravel()] for u, v in zip(spread, diagonal, strict=True))
-        return rows.ravel(), residuals.ravel(), (a, b, c)
+        With them come equations whose sums know how those depend on the states.
+        """
+        forcing, removed, equations = self.forcing, {}, self.frame.equations
+        for memory, stage in forcing.takes.items():
+            removed[memory], bursts = np.zeros(len(self.mesh.widths)), []
+            for pulse in (pulses[k] for k, one in forcing.pulses.items() if stage in one.stages):
+                removed[memory][pulse.slivers], burst = pulse.deaths(stage, period)
+                bursts += [burst] * bool(len(burst[0]))
+            if bursts:
+                summed = equations.own_sums.get(memory, weighted_sum)
+                equations = equations.summing(memory, with_bursts(summed, bursts))
+        return removed, equations
 
     def _settle(self, y: Array) -> None:
         if not (self.forcing.takes or self.forcing.speeds):  # that sum knows of no pulse or pause

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...model.symbolic.functions import VectorFunction
@@ -18,19 +20,27 @@ _HALVINGS = 60  # of a few seasons, down to rounding
 
 
 class FlushCalendar(SeasonCalendar):
-    """That of a system with `speeds` for the memories that are summed by cohort."""
+    """That of a system with memories that are summed by cohort, some at `speeds` of the season."""
 
     def __init__(
-        self, system: System, season: Expr, repeats: Repeats, speeds: dict[int, SeasonalSpeed]
+        self,
+        system: System,
+        season: Expr,
+        repeats: Repeats,
+        speeds: Mapping[int, SeasonalSpeed | None],
     ) -> None:
         super().__init__(system, season, repeats)
-        outflows = [memory for memory in system.inner_memories if memory.variable in speeds]
+        outflows = [memory for memory in system.inner_memories if speeds.get(memory.variable)]
 
         def held_by(formula: Expr) -> list[int]:
             return [one.variable for one in outflows if one.symbol in formula.free_symbols]
 
         # Each comes after those that feed it.
-        self._chain = [(m.variable, speeds[m.variable], held_by(m.inflow)) for m in outflows]
+        self._chain = [
+            (m.variable, speed, held_by(m.inflow))
+            for m in outflows
+            if (speed := speeds[m.variable])
+        ]
         self._into_states = [m for s in system.free_states for m in held_by(system.rates[s])]
         # A state that a flush makes jump comes back as a step of each rate that reads it later.
         known, self._readers = {*system.parameter_symbols, TIME}, []
@@ -43,7 +53,7 @@ class FlushCalendar(SeasonCalendar):
     def dates(self, values: Array) -> Dates:
         dates, flushes = super().dates(values), dict[int, Array]()
         chain = [(memory, speed.progress(values), fed) for memory, speed, fed in self._chain]
-        if not all(0 < progress.per_season < np.inf for _, progress, _ in chain):
+        if not all(0 < progress.per_turn < np.inf for _, progress, _ in chain):
             return dates
         for memory, progress, fed in chain:
             flushes[memory] = progress.exits(_all(flushes, fed, progress.pauses())) % 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...errors import ModelError
 from ...model.inputs import readings
 from ...model.model import Model, system_of, values_of
 from ...model.seasons import active_events, season_of
-from ...model.symbolic.functions import VectorFunction, gradients
+from ...model.symbolic.functions import VectorFunction
 from ...model.symbolic.operations import Expr
 from ...model.symbolic.surfaces import Surfaces
 from ...model.system import TIME, System
@@ -24,10 +24,12 @@ from ..collocation.equations import CycleEquations
 from ..collocation.terms import Ends
 from .ages import SeasonalAge, seasonal_speeds, with_ages
 from .budget import WorkBudget
+from .by_cohort import ByCohort, CohortStages
 from .calendar import GRID, ORIGIN, Dates, SeasonCalendar
 from .emergence import CohortSum
 from .flushes import FlushCalendar
-from .pauses import ByCohort, PausedStages, stages_by_cohort
+from .pauses import has_wandering_flush, stages_by_cohort
+from .pulses import PulseMap
 from .rewriting import SPARE
 from .thinning import Repeats, thinned
 from .totals import pulled
@@ -36,53 +38,31 @@ _SPARE = "no parameter"  # it is varied where none is; with its space, it is no 
 _MOST_DATES = 2000  # in a season; each takes an interval or two of the mesh
 _SHARES = np.linspace(1e-6, 1 - 1e-6, 17)  # of the range: where a pause is looked for
 _KEPT = 256  # sets of dates
+_WANDERING = "is entered during a pause, and any stage has a development that holds a state"
 _SIMULATE = "The model can be simulated, and attractor() finds where it settles."
-
-
-class PulseMap:
-    """An event's new values of the `states`, and then their derivatives by the arguments.
-
-    Derivative number e is that of the new value `rows[e]` by the argument `arguments[e]`.
-    """
-
-    def __init__(self, system: System, number: int) -> None:
-        event, symbols = system.events[number], [a.symbol for a in system.arguments]
-        new = {**event.changes, **{s: factor * symbols[s] for s, factor in event.factors.items()}}
-        entries = gradients(list(new.values()), symbols)
-        self.states = np.array(list(new), dtype=int)
-        self.rows, self.arguments = (np.array([e[k] for e in entries], dtype=int) for k in (0, 1))
-        groups = [symbols, system.parameter_symbols, [TIME]]
-        self.function = VectorFunction(groups, [*new.values(), *(e[2] for e in entries)])
-        self.stages = list(event.factors)
-        self.factors = VectorFunction(groups[1:], list(event.factors.values()))
 
 
 class _Prepared:
     """What holds for all values of the parameters."""
 
     def __init__(
-        self, system: System, season: Expr, repeats: Repeats, pausing: tuple[int, ...]
+        self, system: System, season: Expr, repeats: Repeats, stages: tuple[int, ...], cause: str
     ) -> None:
         known = {*system.parameter_symbols, TIME}
-        for event in (system.events[number] for number, _ in repeats):
-            if any(not factor.free_symbols <= known for factor in event.factors.values()):
-                raise event.place.error(
-                    f"cycles() does not support a factor on a stage that holds a state. {_SIMULATE}"
-                )
-        has_jumps = bool(pausing) or SeasonCalendar(system, season, repeats).has_jumps
+        has_jumps = bool(stages) or system.derived(SeasonCalendar, season, repeats).has_jumps
         speeds = system.derived(seasonal_speeds, season) if has_jumps else {}
         self._ages = {pace: SeasonalAge(speed) for pace, speed in speeds.items()}
-        self.paused = paused = PausedStages(system, season, pausing) if pausing else None
+        self.summed = summed = CohortStages(system, season, stages, cause) if stages else None
         parameters = system.parameter_symbols
         system, self.takes = thinned(
-            paused.marked if paused else system,
+            summed.marked if summed else system,
             repeats,
             lambda one: with_ages(one, self._ages, parameters),
         )
-        system = paused.finished(system) if paused else system
+        system = summed.finished(system) if summed else system
         system, self.pulled = pulled(system, season)
         by_cohort = (memory for memory in system.memories if isinstance(memory, ByCohort))
-        self.speeds = {m.variable: paused.speeds[m.pace] for m in by_cohort} if paused else {}
+        self.speeds = {m.variable: summed.speeds.get(m.pace) for m in by_cohort} if summed else {}
         self.system = dataclasses.replace(
             system,
             parameters=(*system.parameters, _SPARE),
@@ -92,7 +72,7 @@ class _Prepared:
         self.length = VectorFunction([self.system.parameter_symbols], [season])
         self.calendar = (
             FlushCalendar(self.system, season, repeats, self.speeds)
-            if paused
+            if summed
             else SeasonCalendar(self.system, season, repeats)
         )
         self.pulses = {number: PulseMap(self.system, number) for number, _ in repeats}
@@ -101,19 +81,20 @@ class _Prepared:
             if has_jumps and read and not delay.free_symbols <= known:
                 raise place.error(
                     "cycles() does not support pulses, steps of the forcing or pauses together "
-                    "with a delay that holds a state, or a development that does and has no "
-                    "'shape'. " + _SIMULATE
+                    f"with a delay that holds a state. {_SIMULATE}"
                 )
 
 
 def _prepared(system: System, season: Expr, repeats: Repeats, rows: Array) -> _Prepared:
     def summing(stages: tuple[int, ...]) -> _Prepared:
-        prepared = system.derived(_Prepared, season, repeats, stages)
-        if prepared.paused:
-            prepared.paused.check(rows)
+        prepared = system.derived(_Prepared, season, repeats, stages, cause)
+        if prepared.summed:
+            prepared.summed.check(rows)
+            if has_wandering_flush(prepared.system, season, rows):
+                raise prepared.summed.refusal(_WANDERING)
         return prepared
 
-    *wishes, needed = stages_by_cohort(system, season, rows)
+    (*wishes, needed), cause = stages_by_cohort(system, season, repeats, rows)
     for stages in wishes:
         with contextlib.suppress(ModelError):
             return summing(stages)
@@ -147,6 +128,8 @@ class SeasonalModel:
         # The speed of each memory that is summed by cohort, and those of them that are no stages.
         self.speeds = prepared.speeds
         self.outflows = [memory for memory in self.speeds if memory not in self.stages]
+        # Those of the outflows whose speed holds a state.
+        self.steered = [memory for memory in self.outflows if not self.speeds[memory]]
         flows = {self.system.arguments[memory].symbol for memory in self.outflows}
         self.flushed = [s for s, rate in enumerate(self.system.rates) if rate.free_symbols & flows]
         self.budget = WorkBudget()
@@ -199,6 +182,12 @@ class SeasonalEquations(CycleEquations):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SeasonalEquations, (self.forcing, self.ends)
+
+    def summing(self, memory: int, summed: Callable[..., Any]) -> SeasonalEquations:
+        """The same, with another sum for one memory."""
+        other = object.__new__(SeasonalEquations)
+        vars(other).update(vars(self), own_sums=self.own_sums | {memory: summed})
+        return other
 
     def start(self, value: float) -> float:
         return ORIGIN * self.forcing.length(value)

@@ -87,6 +87,7 @@ def improved(
     path, y = kind(*guess), np.r_[guess[1][:VALUE], 0]
     spent = guess[0].forcing.budget.share(_SHARE)
     start = correct(path, y, np.r_[np.zeros(len(y) - 1), 1])
+    farthest = None
     for a, b in itertools.islice(follow(path, start) if start else (), steps):
         advance(1)
         if b.y[VALUE] >= 1:
@@ -96,4 +97,8 @@ def improved(
             return path.problem, path.unknowns(b.y)
         if b.y[VALUE] < _ASTRAY or spent():
             break
-    return None
+        farthest = b.y if farthest is None or b.y[VALUE] > farthest[VALUE] else farthest
+    # A path may end in a corner, where a date passes an edge. The mixing has then done some good.
+    if farthest is None or kind is not MixingHomotopy:
+        return None
+    return path.problem, path.unknowns(farthest)

@@ -157,7 +157,7 @@ def solved(
             break
         problem, y = guess
         step = found[0, : len(y)]
-        size = np.abs(step / problem.scale(y)).max()
+        size = np.abs(problem.without_outflows(step / problem.scale(y))).max()
         if not size < (previous if iteration > 2 and not damped else np.inf) or sunk(*guess):
             break
         if plane is None:

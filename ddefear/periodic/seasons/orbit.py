@@ -10,10 +10,13 @@ import numpy as np
 from ...numerics.arrays import Array, eigenvalues
 from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
+from ..collocation.flows import OrbitFlows
 from ..collocation.mesh import DEGREE
 from ..collocation.orbit import ALONG_BRANCH, Accuracy, Orbit
 from ..collocation.readings import Readings
+from .calendar import MOST_ECHOES
 from .collocation import SeasonalCollocation
+from .emergence import progress_on
 from .forcing import SeasonalModel
 from .mesh import SeasonalMesh, Spacing, laid_out
 from .multipliers import ForcedSpectrum, absent_blocks, forced_spectrum
@@ -145,14 +148,42 @@ class SeasonalOrbit(Orbit):
 
     def _needs_with_flushes(self, tolerance: float) -> Array:
         """An outflow that is summed by cohort adds the right number, however rough it is."""
-        problem, mesh, y = self.problem, self.problem.mesh, self.point.y.copy()
-        problem.profile(y)[:, np.isin(problem.frame.free, problem.forcing.outflows)] = 0
+        problem, mesh = self.problem, self.problem.mesh
+        y = problem.without_outflows(self.point.y)
         needs = Orbit.needs(replace(self, point=Point(y, self.point.tangent)), tolerance)
         if not np.isin(problem.forcing.outflows, problem.frame.free).all():
             # An invader comes in waves of generations, which the cycle does not show.
             density = _FOR_WAVES * (ALONG_BRANCH.mesh / tolerance) ** (1 / DEGREE)
             needs = np.maximum(needs, density * mesh.seasons * mesh.widths)
         return np.asarray(needs * mesh.plain)
+
+    @functools.cached_property
+    def _flows(self) -> dict[int, OrbitFlows]:
+        """An outflow is the sum with its weight, times its speed."""
+        flows = super()._flows
+        for memory in self.problem.forcing.steered:
+            speed = self.problem.flows(self.point.y, memory)[2] / self.period
+            flows[memory].gain *= float(self.problem.mesh.weights @ speed)
+        return flows
+
+    @functools.cached_property
+    def kinks(self) -> Array:
+        """With those at which a jump or a pause comes out of a stage whose speed holds a state."""
+        mesh, forcing = self.problem.mesh, self.problem.forcing
+        kinks, jumps = super().kinks, mesh.edges[1:][mesh.plain & ~np.roll(mesh.plain, -1)]
+        echoes = np.zeros(0)
+        for memory in forcing.outflows if forcing.steered else ():
+            speed, seasonal = self.problem.flows(self.point.y, memory)[2], forcing.speeds[memory]
+            progress = (
+                seasonal.progress(forcing.range.values(self.value))
+                if seasonal
+                else progress_on(mesh, speed)
+            )
+            scale = mesh.seasons / progress.seasons
+            entries = echoes * scale if seasonal else np.r_[echoes, jumps, progress.pauses()]
+            if progress.per_turn > 0 and len(entries) <= MOST_ECHOES:
+                echoes = np.r_[echoes, progress.exits(entries) / scale % 1]
+        return np.sort(np.r_[kinks, echoes])
 
     @functools.cached_property
     def loose_kinks(self) -> Array:

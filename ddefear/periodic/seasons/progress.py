@@ -1,6 +1,6 @@
-"""How far a development that the season alone drives has come: ∫ v, and its inverse.
+"""How far a development has come: ∫ v, and its inverse. Times are phases, and go on beyond 1.
 
-Both are exact to rounding, and depend on no mesh. Times are phases, counted on through the seasons.
+Where the season alone drives it, both are exact to rounding and depend on no mesh.
 """
 
 from __future__ import annotations
@@ -32,19 +32,23 @@ _KEPT = 8  # sets of parameter values
 
 
 class Progress:
-    """That of one set of parameter values. `speeds` has a row for each piece between the `edges`.
+    """`speeds` has a row for each piece between the `edges`.
 
-    A negative speed counts as 0.
+    They are taken at the `SHARES` of its width, and one that is negative counts as 0. It repeats
+    from the phase 1 on, which is so many `seasons` and has the `length`.
     """
 
-    def __init__(self, length: float, edges: Array, speeds: Array) -> None:
+    SHARES = (1 + _NODES) / 2
+
+    def __init__(self, length: float, edges: Array, speeds: Array, seasons: int = 1) -> None:
+        self.seasons = seasons
         self.length, self._edges, self._widths = length, edges, np.diff(edges)
         self.slowest = float(speeds.min() / (np.abs(speeds).max() or 1))  # of the greatest speed
         speeds = length * np.maximum(speeds, 0)
         self._means = speeds @ legendre.leggauss(len(_NODES))[1] / 2
         self._powers = (self._widths[:, None] / 2 * speeds @ _TO_POWERS).T
         self._reached = np.r_[0, np.cumsum(self._means * self._widths)]
-        self.per_season = float(self._reached[-1])
+        self.per_turn = float(self._reached[-1])
 
     def _within(self, piece: Array, phases: Array) -> tuple[Array, Array]:
         """The progress since the start of the piece, and its slope."""
@@ -59,7 +63,7 @@ class Progress:
         turns, phases = np.divmod(phases, 1)
         piece = np.searchsorted(self._edges[1:-1], phases)
         value, slope = self._within(piece, phases)
-        return turns * self.per_season + self._reached[piece] + value, np.maximum(slope, 0)
+        return turns * self.per_turn + self._reached[piece] + value, np.maximum(slope, 0)
 
     def exits(self, entries: Array) -> Array:
         """When those mature who enter at these phases."""
@@ -71,9 +75,9 @@ class Progress:
 
     def _reaching(self, levels: Array, tie: float) -> Array:
         """At the level of a pause: its start if the `tie` is negative, and else its end."""
-        turns, within = np.divmod(levels + tie * self.per_season, self.per_season)
+        turns, within = np.divmod(levels + tie * self.per_turn, self.per_turn)
         piece = np.searchsorted(self._reached[1:-1], within)
-        left = levels - turns * self.per_season - self._reached[piece]
+        left = levels - turns * self.per_turn - self._reached[piece]
         start, width = self._edges[piece], self._widths[piece]
 
         def excess(phases: Array) -> tuple[Array, Array]:
@@ -148,7 +152,7 @@ class SeasonalSpeed:
             length, dates = float(self._season(values)[0]), self._calendar.dates(values)
             beside = np.add.outer(dates.kinks, _BESIDE).ravel() % 1
             edges = np.unique(np.r_[_EDGES, dates.jumps, dates.kinks, beside])
-            phases = edges[:-1, None] + np.diff(edges)[:, None] * (1 + _NODES) / 2
+            phases = edges[:-1, None] + np.diff(edges)[:, None] * Progress.SHARES
             speeds = self._speed(values, length * (ORIGIN + phases[..., None]))[..., 0]
             self._known = self._known if len(self._known) < _KEPT else {}
             self._known[key] = Progress(length, edges, speeds)
