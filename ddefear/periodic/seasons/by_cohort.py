@@ -1,9 +1,9 @@
 """The equations of a model whose stages are summed over their cohorts.
 
-Those who enter a stage during its pause all mature at one instant, in a *flush*, and beside that the
-outflow R(e)·v(t)/v(e) has no bound. So the formula is of no use on a mesh. Nor is it if it jumps on
-a date that the states decide. Each such stage, and each that it feeds, gets its outflow as a
-variable instead, which `emergence.py` sums.
+Those who enter a stage during its pause all mature at one instant, in a *flush*, and beside that
+the outflow R(e)·v(t)/v(e) has no bound. So the formula is of no use on a mesh. Nor is it if it
+jumps on a date that the states decide. Each such stage, and each that it feeds, gets its outflow as
+a variable instead, which `emergence.py` sums.
 """
 
 from __future__ import annotations
@@ -20,7 +20,6 @@ from ...model.language.assembly import assemble
 from ...model.language.syntax import Node
 from ...model.memory.distributed import Distributed
 from ...model.memory.protocol import Accumulation
-from ...model.memory.stage import Stage
 from ...model.symbolic.algebra import switching_functions
 from ...model.symbolic.calls import NumericFunction
 from ...model.symbolic.functions import derivative
@@ -62,7 +61,8 @@ class _MeanDuration(NumericFunction):
         self._speed = speed
 
     def __call__(self, arguments: Array) -> Array:
-        durations, left = np.full(len(arguments), np.nan), np.isfinite(arguments).all(axis=1)
+        durations = np.full(len(arguments), np.nan)
+        left = np.asarray(np.isfinite(arguments).all(axis=1))
         while left.any():
             values = arguments[left.argmax()]
             progress, same = self._speed.progress(values), (arguments == values).all(axis=1)
@@ -76,7 +76,8 @@ class _MeanDuration(NumericFunction):
 def paces_of(system: System) -> dict[int, Expr]:
     """The speed of each stage without a shape, unless its duration is a formula in t."""
     speeds = {m.symbol: m.inflow for m in system.memories if m.duration == m.symbol}
-    own = [m for m in system.memories if isinstance(m, Stage) and m.duration != 0]
+    own = [m for m in system.memories if m.variable in system.stages and not m.weight]
+    own = [m for m in own if m.duration != 0]
     return {
         m.variable: speeds[m.duration] if m.duration in speeds else ONE / m.duration
         for m in own
@@ -100,7 +101,7 @@ class CohortStages:
             {*system.parameter_symbols, TIME},
         )
         while stages:
-            for stage in (stage for stage in stages if stage not in paces):
+            if not set(stages) <= paces.keys():
                 raise self.refusal("has a duration that is 0, or a formula in t")
             self._paces |= {stage: paces[stage] for stage in stages}
             self.marked = assemble(self._statements())

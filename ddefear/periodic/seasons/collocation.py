@@ -27,6 +27,7 @@ from .mesh import SeasonalMesh, Spacing
 from .pulses import PulseOnMesh, with_bursts
 
 _HARMONICS = 2  # of the season, in an outline
+_PER_SUM = 20_000  # entries of the matrix: as much work as a sum by cohort, however small
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ class SeasonalCollocation(Collocation):
     ) -> None:
         super().__init__(frame, mesh, reference)
         self.spacing, self.forcing = spacing, frame.equations.forcing
+        # A sum by cohort has no tail, so marching through the period beats a full matrix.
+        self._algebraic = frame.algebraic[
+            ~np.isin(frame.free[frame.algebraic], self.forcing.outflows)
+        ]
 
     def unknowns(self, profile: Array, value: float) -> Array:
         return self.pack(profile, np.log(self.mesh.seasons * self.forcing.length(value)), value)
@@ -147,8 +152,9 @@ class SeasonalCollocation(Collocation):
         except OutOfReach:
             return None
         n = equations.size
-        weights = len(equations.weights) - len(equations.cohort_sums)
-        self.forcing.budget.spend(len(found.entries), mesh.size, weights)
+        by_cohort = len(equations.cohort_sums)
+        work = len(found.entries) + _PER_SUM * by_cohort
+        self.forcing.budget.spend(work, mesh.size, len(equations.weights) - by_cohort)
         factors = np.ones((mesh.size + 1, n))
         factors[1:] = mesh.widths.repeat(DEGREE)[:, None]
         factors[:, equations.algebraic] = 1

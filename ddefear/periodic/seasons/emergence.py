@@ -1,8 +1,8 @@
 """A stage and its outflow, summed over the cohorts.
 
-After a pause the outflow has no bound, and after a pulse it jumps, perhaps on a date that the states
-decide. But the number that matures in any time is well behaved. So each interval of the mesh gets
-the polynomial that has the same moments as its true outflow, as in a discontinuous Galerkin method.
+After a pause the outflow has no bound, and after a pulse it jumps, perhaps on a date that the
+states decide. But the number that matures in any time is well behaved. So each interval of the mesh
+gets the polynomial with the same moments as its true outflow, as in discontinuous Galerkin methods.
 """
 
 from __future__ import annotations
@@ -19,17 +19,17 @@ from ..collocation.equations import CycleEquations
 from ..collocation.mesh import DEGREE, NODES, WEIGHTS
 from ..collocation.weighted import FLOWS, Linearised, Triplets
 from .calendar import FLUSH
-from .cohorts import Cohorts, at_edges, between_slivers, from_slivers
+from .entrants import Entrants, at_edges, between_slivers, from_slivers
 from .mesh import SeasonalMesh
 from .passages import Passages, interpolated, polynomials, slopes
 from .progress import LONGEST, Progress, SeasonalSpeed
 
 _IN_FLUSH = 2 * (1 - NODES)  # an outflow's course through a sliver: the next interval starts at 0
-_KEPT = 32  # sets of cohorts
+_KEPT = 16  # sets of cohorts; with a table of days, each takes some megabytes
 
 
 class Emergence:
-    """The sums for the `outflow` at the nodes, and for the `stage` at the phase 0 over the period."""
+    """The sums for the `outflow` at the nodes, and for the `stage` at the phase 0, per period."""
 
     def __init__(self, mesh: SeasonalMesh, progress: Progress) -> None:
         if not progress.seasons / LONGEST < progress.per_turn < np.inf:
@@ -77,13 +77,13 @@ def progress_on(mesh: SeasonalMesh, speed: Array) -> Progress:
     return Progress(1.0, mesh.edges, speeds, mesh.seasons)
 
 
-def _at_nodes(mesh: SeasonalMesh, cohorts: Cohorts, tests: Array) -> Passages:
+def _at_nodes(mesh: SeasonalMesh, cohorts: Entrants, tests: Array) -> Passages:
     """The values of the polynomials whose moments are the sums with these tests."""
     rows = DEGREE * cohorts.target[:, None] + np.arange(DEGREE)
     return Passages(mesh, cohorts, tests / mesh.weights[rows][:, None], rows, mesh.size)
 
 
-def _maturing(mesh: SeasonalMesh, cohorts: Cohorts) -> Passages:
+def _maturing(mesh: SeasonalMesh, cohorts: Entrants) -> Passages:
     """Who matures in a sliver is shared among those of its flush, or else counts just before."""
     before, in_sliver = mesh.before[cohorts.target], ~mesh.plain[cohorts.target]
     flushes = np.bincount(mesh.before, mesh.roles == FLUSH).astype(int)[before] * in_sliver
@@ -97,7 +97,7 @@ def _maturing(mesh: SeasonalMesh, cohorts: Cohorts) -> Passages:
     return _at_nodes(mesh, cohorts, tests / copies[row, None, None])
 
 
-def _waiting(mesh: SeasonalMesh, cohorts: Cohorts) -> Passages:
+def _waiting(mesh: SeasonalMesh, cohorts: Entrants) -> Passages:
     """Those who entered before the phase 0, and mature in this period or a later one."""
     count = len(mesh.widths)
     ahead = count * np.arange(-(cohorts.source.min() // count) + 1)

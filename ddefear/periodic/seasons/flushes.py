@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ...model.symbolic.functions import VectorFunction
+from ...model.symbolic.functions import VectorFunction, derivative
 from ...model.symbolic.operations import Expr
 from ...model.system import TIME, System
 from ...numerics.arrays import Array
@@ -16,6 +16,7 @@ from .thinning import Repeats
 
 # Further edges beside a flush that a delay reads point by point: the state moves as a square root.
 _GRADED = np.outer([-1, 1], 0.02 / 5.0 ** np.arange(1, 6)).ravel()
+_CROWDED_PARTS = 4
 _HALVINGS = 60  # of a few seasons, down to rounding
 
 
@@ -42,8 +43,13 @@ class FlushCalendar(SeasonCalendar):
             if (speed := speeds[m.variable])
         ]
         self._into_states = [m for s in system.free_states for m in held_by(system.rates[s])]
+        # Where the states decide what becomes of its members, a flush has a course to be resolved.
+        flows = [*system.rates, *(memory.inflow for memory in system.weighted)]
+        shares = [derivative(flow, one.symbol) for flow in flows for one in outflows]
+        known = {*system.parameter_symbols, TIME}
+        self._parts = 1 if all(share.free_symbols <= known for share in shares) else _CROWDED_PARTS
         # A state that a flush makes jump comes back as a step of each rate that reads it later.
-        known, self._readers = {*system.parameter_symbols, TIME}, []
+        self._readers = []
         for argument in (a for a in system.arguments if a.delay and a.lag.free_symbols <= known):
             if argument.variable < len(system.states):
                 lag = argument.lag.xreplace({TIME: (TIME + ORIGIN) * season}) / season
@@ -57,34 +63,29 @@ class FlushCalendar(SeasonCalendar):
             return dates
         for memory, progress, fed in chain:
             flushes[memory] = progress.exits(_all(flushes, fed, progress.pauses())) % 1
-        every = _all(flushes, list(flushes), np.zeros(0))
-        steps = [
-            _read_at(lag, values, _all(flushes, fed, np.zeros(0))) for lag, fed in self._readers
-        ]
-        jumps = distinct(np.concatenate([dates.jumps, every, *steps]))
+        every = _all(flushes, flushes)
+        read = [(lag, _all(flushes, fed)) for lag, fed in self._readers]
+        steps = [_read_at(lag, values, phases) for lag, phases in read]
+        jumps = _all(flushes, flushes, dates.jumps, *steps)
         events: list[tuple[int, ...]] = [() for _ in jumps]
         for phase, own in zip(dates.jumps, dates.events, strict=True):
             events[np.abs(jumps - phase).argmin()] = own
         for place in {int(np.abs(jumps - phase).argmin()) for phase in every}:
-            events[place] = (FLUSH, *events[place])
+            events[place] = (FLUSH,) * self._parts + events[place]
 
-        kinks = dates.kinks if len(dates.kinks) <= MOST_ECHOES else np.zeros(0)
-        rough, echoes = (
-            _all(flushes, self._into_states, np.r_[dates.jumps, kinks]),
-            dict[int, Array](),
-        )
+        # What is rough in an inflow comes out of the stage again, as a kink of the states.
+        forced = np.r_[dates.jumps, dates.kinks if len(dates.kinks) <= MOST_ECHOES else []]
+        born, echoes = _all(flushes, self._into_states, forced), dict[int, Array]()
         for memory, progress, fed in chain:
-            own = np.r_[dates.jumps, kinks] if fed else rough
-            echoes[memory] = progress.exits(_all(echoes, fed, own)) % 1
-        read = _all(
-            flushes, [m for _, fed in self._readers for m in fed], np.concatenate([[], *steps])
-        )
-        graded = np.add.outer(read, _GRADED).ravel() % 1
-        return Dates(jumps, tuple(events), _all(echoes, list(echoes), np.r_[dates.kinks, graded]))
+            echoes[memory] = progress.exits(_all(echoes, fed, forced if fed else born)) % 1
+        beside = (*steps, *(phases for _, phases in read))
+        graded = [np.add.outer(phases, _GRADED).ravel() % 1 for phases in beside]
+        return Dates(jumps, tuple(events), _all(echoes, echoes, dates.kinks, *graded))
 
 
-def _all(phases: dict[int, Array], memories: list[int], more: Array) -> Array:
-    return distinct(np.concatenate([more, *(phases[memory] for memory in memories)]))
+def _all(phases: dict[int, Array], memories: Iterable[int], *more: Array) -> Array:
+    """Those of these memories, and some more, each once."""
+    return distinct(np.concatenate([np.zeros(0), *more, *(phases[one] for one in memories)]))
 
 
 def _read_at(lag: VectorFunction, values: Array, phases: Array) -> Array:

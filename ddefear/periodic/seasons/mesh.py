@@ -18,7 +18,7 @@ from .calendar import FLUSH, SLIVER, Dates
 
 _GRADING = 0.6  # an interval's density is at least this share of its neighbours'
 _APART = 1e-7  # of a season: a kink that is nearer to an edge gains nothing from one of its own
-_BRIEF = 0.1  # of a season
+_BRIEF = 0.1  # of a season: beside a flush, a shorter interval may err by as much more
 _STRETCH = 4.0  # the most by which moving jumps may lengthen or shorten the intervals between them
 
 

@@ -14,9 +14,8 @@ from ..collocation.flows import OrbitFlows
 from ..collocation.mesh import DEGREE
 from ..collocation.orbit import ALONG_BRANCH, Accuracy, Orbit
 from ..collocation.readings import Readings
-from .calendar import MOST_ECHOES
 from .collocation import SeasonalCollocation
-from .emergence import progress_on
+from .echoes import steered_echoes
 from .forcing import SeasonalModel
 from .mesh import SeasonalMesh, Spacing, laid_out
 from .multipliers import ForcedSpectrum, absent_blocks, forced_spectrum
@@ -169,21 +168,7 @@ class SeasonalOrbit(Orbit):
     @functools.cached_property
     def kinks(self) -> Array:
         """With those at which a jump or a pause comes out of a stage whose speed holds a state."""
-        mesh, forcing = self.problem.mesh, self.problem.forcing
-        kinks, jumps = super().kinks, mesh.edges[1:][mesh.plain & ~np.roll(mesh.plain, -1)]
-        echoes = np.zeros(0)
-        for memory in forcing.outflows if forcing.steered else ():
-            speed, seasonal = self.problem.flows(self.point.y, memory)[2], forcing.speeds[memory]
-            progress = (
-                seasonal.progress(forcing.range.values(self.value))
-                if seasonal
-                else progress_on(mesh, speed)
-            )
-            scale = mesh.seasons / progress.seasons
-            entries = echoes * scale if seasonal else np.r_[echoes, jumps, progress.pauses()]
-            if progress.per_turn > 0 and len(entries) <= MOST_ECHOES:
-                echoes = np.r_[echoes, progress.exits(entries) / scale % 1]
-        return np.sort(np.r_[kinks, echoes])
+        return np.sort(np.r_[super().kinks, steered_echoes(*self.guess)])
 
     @functools.cached_property
     def loose_kinks(self) -> Array:

@@ -1,4 +1,4 @@
-"""Sums over the survivors of some cohorts, and their derivatives by the inflow and the mortality."""
+"""Sums over the survivors of some cohorts, with derivatives by the inflow and the mortality."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..collocation.mesh import DEGREE, NODES, WEIGHTS
 from ..collocation.weighted import Triplets
-from .cohorts import Cohorts
+from .entrants import Entrants
 from .mesh import SeasonalMesh
 
 _TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
@@ -40,7 +40,7 @@ class Passages:
     """
 
     def __init__(
-        self, mesh: SeasonalMesh, cohorts: Cohorts, tests: Array, rows: Array, count: int
+        self, mesh: SeasonalMesh, cohorts: Entrants, tests: Array, rows: Array, count: int
     ) -> None:
         self._mesh, self._cohorts, self._rows, self._count = mesh, cohorts, rows, count
         self._tests = (tests * cohorts.weights[..., None]).swapaxes(1, 2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ...model.symbolic.functions import VectorFunction
@@ -40,7 +42,8 @@ def stages_by_cohort(
         for share in (_SLOW, SLOWEST)
     )
     steered = [stage for stage, pace in paces.items() if not pace.free_symbols <= known]
-    pausing += [s for s in steered if _halts(system, season, rows, [paces[s]]).any()]
+    halts = _halts(system, season, rows, [paces[stage] for stage in steered])
+    pausing += itertools.compress(steered, (halts.any(axis=1) & ~halts.all(axis=1)).any(axis=0))
     if not (pausing or system.derived(SeasonCalendar, season, repeats).has_jumps):
         steered = []
     factors = (pair for number, _ in repeats for pair in system.events[number].factors.items())

@@ -70,7 +70,7 @@ class Survey:
             if not any(leg.holds(value) for one in alike for leg in one.trace.segments):
                 missing.setdefault(face, []).append(value)
         for face, value in self.search.unsure:
-            if not any(one.face == face for one in (*self.branches, *self._junctions)):
+            if face not in [one.face for one in self.branches] + [j.face for j in self._junctions]:
                 missing.setdefault(face, []).append(value)
         return missing
 

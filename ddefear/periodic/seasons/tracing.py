@@ -236,9 +236,9 @@ def cut_short(junction: Junction, first: SeasonalOrbit) -> TracedBranch | None:
     if limit == first.value:
         return None
     last = SeasonalStep.between(junction.outline, first).at_value(limit)
-    return last and TracedBranch(
-        [_station(sharpened(last, ALONG_BRANCH, hold=True)[0])], stop="range"
-    )
+    if last is None:
+        return None
+    return TracedBranch([_station(sharpened(last, ALONG_BRANCH, hold=True)[0])], stop="range")
 
 
 def from_junction(junction: Junction, trace: TracedBranch) -> TracedBranch:

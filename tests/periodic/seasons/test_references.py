@@ -144,3 +144,41 @@ def test_the_neutral_cycles_of_a_linear_model_are_not_a_branch():
     found = dde.cycles(dde.Model(text), "a", (-0.4, 0.5))
     assert len(found.branches) == 2
     assert "x at 1" in str(found) and "lie at that one value" in str(found)
+
+
+def test_two_types_share_a_total_from_which_either_can_be_absent():
+    """The mean of x is a while both are present, since that of (log(x/y))′ is 0."""
+    model = dde.Model("""
+        a = 1
+        gain = (a + sin(t) - x)*x*y
+        x' = gain
+        y' = -gain
+        0 <= x <= 1
+        x(0) = 0.5, y(0) = 0.5
+    """)
+    found = dde.cycles(model, "a", (0.8, 1.2))
+    assert points(found) == [("branch-point", approx(1, rel=1e-8))]
+    cycles = sorted(found.at(0.9), key=lambda cycle: cycle.mean["x"])
+    assert [cycle.mean["x"] for cycle in cycles] == approx([0, 0.9, 1])
+    x = cycles[1]["x"]
+    exponents = [1.8 * math.pi, -np.sum(np.diff(cycles[1].t) * (x - x * x)[1:]), 0.2 * math.pi]
+    assert [math.log(one.real) for c in cycles for one in c.multipliers] == approx(
+        exponents, rel=5e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "branches"), [(1e-4, 9e-4, 2), (-1e-2, 1e-6, 2), (-1e-5, -3e-7, 1)]
+)
+def test_a_range_that_ends_right_beside_a_threshold(low, high, branches):
+    span = 0.24971773167432398 * (1 + np.array([low, high]))
+    found = dde.cycles(dde.Model(BIRTHS), "b", tuple(span))
+    assert found.verified and len(found.branches) == branches
+    assert [branch.values[-1] for branch in found.branches] == approx([span[1]] * branches)
+    assert found.at(span[1])[-1].stable
+
+
+def test_the_error_of_a_mesh_keeps_no_invader_alive():
+    model = dde.Model("b = 1\nx' = -x\nevery 1: x = b*x*exp(-x)")
+    found = dde.cycles(model, "b", (math.e * (1 - 1e-5), math.e * (1 - 1e-6)))
+    assert found.verified and len(found.branches) == 1

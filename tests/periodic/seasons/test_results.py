@@ -65,11 +65,9 @@ def test_a_branch_that_uses_up_its_work_is_given_up(monkeypatch):
         ("x' = sin(t) + sin(a*t) + 3 - x", "several periods"),
         ("x' = a + sin(t) - heaviside(x - 1)*x", "jump at a level"),
         ("x' = a - x(t - x)\nevery 1: x = x/2", "delay that holds a state"),
-        ("stage J: inflow = a, mortality = 1, duration = 1\nevery 1: J = J/(1 + J)", "factor"),
-        ("x' = (a + sin(t))*x*y\ny' = -(a + sin(t))*x*y\nx(0) = 1, y(0) = 1", "conserved total"),
         (
-            "stage J: inflow = a, mortality = 1, development = max(sin(t), 0)",
-            "development .* pauses",
+            "x' = sin(t)*x*y*(1 - x)\ny' = -sin(t)*x*y*(1 - x)\nx(0) = 0.5, y(0) = a\nx <= 1",
+            "conserved total",
         ),
     ],
 )

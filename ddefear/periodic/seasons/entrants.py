@@ -20,7 +20,7 @@ _SHARES, _GAUSS = (legendre.leggauss(10) + np.array([[1], [0]])) / 2
 
 
 @dataclass(frozen=True)
-class Cohorts:
+class Entrants:
     """Each row has some that enter in the interval `source`, and are counted in the `target`.
 
     Intervals are numbered on through the earlier periods. `entered` and `counted` are shares of
@@ -35,16 +35,16 @@ class Cohorts:
     weights: Array
     spans: Array
 
-    def __getitem__(self, rows: Array) -> Cohorts:
-        return Cohorts(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: Array) -> Entrants:
+        return Entrants(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def __add__(self, other: Cohorts) -> Cohorts:
-        return Cohorts(
+    def __add__(self, other: Entrants) -> Entrants:
+        return Entrants(
             *(np.r_[getattr(self, f.name), getattr(other, f.name)] for f in fields(self))
         )
 
 
-def between_slivers(mesh: SeasonalMesh, progress: Progress) -> Cohorts:
+def between_slivers(mesh: SeasonalMesh, progress: Progress) -> Entrants:
     """Those that mature within the period and did not enter in a sliver."""
     scale = mesh.seasons / progress.seasons  # the period, in the phases of the progress
     count, edges = len(mesh.widths), mesh.edges * scale
@@ -78,13 +78,13 @@ def between_slivers(mesh: SeasonalMesh, progress: Progress) -> Cohorts:
     widths = mesh.widths[:, None] * scale
     entered = (entry - past[source, None]) / widths[source % count]
     counted = (both - entry - edges[target, None]) / widths[target]
-    found = Cohorts(
+    found = Entrants(
         source + first * count, target, entered.clip(0, 1), counted.clip(0, 1), weights, spans
     )
     return found[mesh.plain[source % count]]
 
 
-def from_slivers(mesh: SeasonalMesh, progress: Progress) -> Cohorts:
+def from_slivers(mesh: SeasonalMesh, progress: Progress) -> Entrants:
     """Those who enter in a sliver stay together. They are a flush of the stage before."""
     scale = mesh.seasons / progress.seasons
     slivers, each = np.flatnonzero(~mesh.plain), np.ones(len(_SHARES))
@@ -94,7 +94,7 @@ def from_slivers(mesh: SeasonalMesh, progress: Progress) -> Cohorts:
         nearest = dates[np.abs(phases[:, None] - dates).argmin(axis=1)]
         phases = np.where(np.abs(phases - nearest) < 8 * SLIVER, nearest, phases)
     target = np.searchsorted(mesh.edges[1:-1], phases)
-    return Cohorts(
+    return Entrants(
         slivers - turns.astype(int) * len(mesh.widths),
         target,
         np.tile(_SHARES, (len(slivers), 1)),
@@ -104,11 +104,11 @@ def from_slivers(mesh: SeasonalMesh, progress: Progress) -> Cohorts:
     )
 
 
-def at_edges(mesh: SeasonalMesh, progress: Progress, edges: Array) -> Cohorts:
+def at_edges(mesh: SeasonalMesh, progress: Progress, edges: Array) -> Entrants:
     """Those who mature at these edges, by their numbers, each with the weight 1."""
     scale = mesh.seasons / progress.seasons
     turns, entries = np.divmod(progress.entries(mesh.edges[edges] * scale) / scale, 1)
     source, local = mesh.place(entries)
     each = np.ones((len(edges), 1))
     source += turns.astype(int) * len(mesh.widths)
-    return Cohorts(source, edges, (local[:, None] + 1) / 2, 0 * each, each, each)
+    return Entrants(source, edges, (local[:, None] + 1) / 2, 0 * each, each, each)
