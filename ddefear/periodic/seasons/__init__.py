@@ -15,8 +15,8 @@ A cycle is a `SeasonalOrbit`. Its `face` has -1 or 1 for each state that stays o
 end, and 0 for one that is present. It has `period`, `mean`, `extrema`, and a `spectrum` with
 `stable`, `error` and `invaders`: the groups of absent `variables`, each with its `growth`. With
 ``equations = cycle.problem.frame.equations``, the system that is solved is
-``equations.forcing.system``, which has one spare parameter and may number the variables beyond
-the states in its own way, and
+``equations.forcing.system``, which has one spare parameter, and
 ``equations.decoded(cycle.read(cycle.problem.mesh.nodes).arguments, cycle.value)`` gives its
-arguments, parameters and times all through the season.
+arguments, parameters and times all through the season. Only its first ``forcing.numbered`` variables
+have the numbers that they have in the model.
 """

@@ -132,6 +132,8 @@ class SeasonalModel:
         self.steered = [memory for memory in self.outflows if not self.speeds[memory]]
         flows = {self.system.arguments[memory].symbol for memory in self.outflows}
         self.flushed = [s for s, rate in enumerate(self.system.rates) if rate.free_symbols & flows]
+        # So many variables have the numbers that they have in the source.
+        self.numbered = len(self.system.states) if self.speeds else self.system.size
         self.budget = WorkBudget()
         # The groups of absent variables on each face, once they are known.
         self.blocks: dict[tuple[int, ...], list[tuple[Array, bool]]] = {}
