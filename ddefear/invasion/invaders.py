@@ -39,6 +39,7 @@ class InvaderEquations:
         self._size, self._nodes = problem.frame.equations.size, problem.mesh.size
         self.intervals = len(problem.mesh.widths)
         self.absent = ~np.isin(np.arange(self._size), problem.frame.free)
+        self.numbered = problem.forcing.numbered  # the variables that have their usual numbers
         self._at = functools.cache(self._discretised)
 
     def finer(self) -> InvaderEquations:

@@ -41,7 +41,7 @@ _UNRESOLVED = "the absent population's course through the season could not be re
 @np.errstate(all="ignore")  # A multiplier that overflows is NaN, and is tested for.
 def on_cycle(births: Births, equations: InvaderEquations) -> Finding:
     """R0 on a cycle on which the births are 0. It may turn out to be `NoBirths`."""
-    takers = [variable for variable in births.takers if equations.absent[variable]]
+    takers = [one for one in births.takers if one < equations.numbered and equations.absent[one]]
     try:
         return _of_all_groups(births, equations, takers)
     except OutOfReach:  # A kernel's sums on so fine a mesh would take gigabytes.
