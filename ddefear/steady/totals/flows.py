@@ -7,6 +7,7 @@ A delayed flow is the present one, but for what is in transit: g(t - τ) = g - d
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import symengine as se
@@ -104,7 +105,7 @@ class RateLedgers:
                 found[Transit(flow, lag)] += factor
             if memory := self._linear.get(flow):
                 found[Transit(flow, None)] += factor
-                gain = memory.at_rest() / memory.inflow
+                gain = replace(memory, inflow=ONE).at_rest()
                 for key, share in self.ledger(memory.inflow).items():
                     found[key] += factor * gain * share
             else:
