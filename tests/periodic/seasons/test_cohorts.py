@@ -84,14 +84,30 @@ def test_a_fixed_delay_gives_one_r0_wherever_it_stands():
     assert first == approx(second, rel=1e-8)
 
 
+def test_r0_with_a_crowded_stage_that_feeds_one_with_a_shape():
+    """No rare juvenile dies, so each adult leaves b/d adults, whenever it emerges."""
+    stages = (
+        "stage J: inflow = births, mortality = 0.001*J, development = heaviside(6 - mod(t, 12))\n"
+        "stage P: inflow = matured(J), mortality = 0, duration = 0.5, shape = 6\n"
+        "A' = matured(P) - 0.2*A"
+    )
+    assert dde.reproduction(insect(stages), "births")[0].value == approx(1.5 / 0.2, rel=1e-7)
+
+
 RUNS = {
-    "a table with two pauses, a pulse, and adults that crowd out a flush": (
-        "input Temp every 12\nevery 12 from 4: J = J/2\nA' = matured(J)*exp(-A/200) - 0.2*A\n"
+    "a table with two pauses, and a pulse": (
+        "input Temp every 12\nevery 12 from 4: J = J/2\n"
+        + ADULTS
         + LARVAE.replace("warmth/2", "max(Temp - 8, 0)/16"),
         "A",
     ),
-    "a speed, a mortality and a factor that hold states": (
-        "stage J: inflow = births, mortality = 0.05 + 0.001*J, development = 1/(2 + A/100)\n"
+    "adults that crowd out a flush": (
+        LARVAE.replace("warmth/2", "heaviside(warmth - 0.1)/2")
+        + "A' = matured(J)*exp(-A/60) - A/5",
+        "A",
+    ),
+    "a speed and a factor that hold states": (
+        "stage J: inflow = births, mortality = 0.05, development = 1/(2 + A/100)\n"
         "every 12 from 1: J = J/(1 + 0.01*A + 0.002*J), A = A/3\n" + ADULTS,
         "A",
     ),
