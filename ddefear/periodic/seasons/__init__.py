@@ -17,6 +17,6 @@ end, and 0 for one that is present. It has `period`, `mean`, `extrema`, and a `s
 ``equations = cycle.problem.frame.equations``, the system that is solved is
 ``equations.forcing.system``, which has one spare parameter, and
 ``equations.decoded(cycle.read(cycle.problem.mesh.nodes).arguments, cycle.value)`` gives its
-arguments, parameters and times all through the season. Only its first ``forcing.numbered`` variables
-have the numbers that they have in the model.
+arguments, parameters and times all through the season. Only its first ``forcing.numbered``
+variables have the numbers that they have in the model.
 """

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ...model.symbolic.functions import VectorFunction
@@ -43,7 +41,8 @@ def stages_by_cohort(
     )
     steered = [stage for stage, pace in paces.items() if not pace.free_symbols <= known]
     halts = _halts(system, season, rows, [paces[stage] for stage in steered])
-    pausing += itertools.compress(steered, (halts.any(axis=1) & ~halts.all(axis=1)).any(axis=0))
+    at_times = np.asarray(halts.any(axis=1) & ~halts.all(axis=1))
+    pausing += [stage for column, stage in enumerate(steered) if at_times[:, column].any()]
     if not (pausing or system.derived(SeasonCalendar, season, repeats).has_jumps):
         steered = []
     factors = (pair for number, _ in repeats for pair in system.events[number].factors.items())
