@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
-import symengine as se
 
 from ...errors import ModelError
 from ...model.inputs import readings
 from ...model.model import Model, system_of, values_of
 from ...model.seasons import active_events, season_of
-from ...model.symbolic.functions import VectorFunction, gradients
+from ...model.symbolic.functions import VectorFunction
 from ...model.symbolic.operations import Expr
 from ...model.symbolic.surfaces import Surfaces
 from ...model.system import TIME, System
@@ -22,67 +22,83 @@ from ...steady.parameter_range import ParameterRange
 from ...steady.totals.balance import balances
 from ..collocation.equations import CycleEquations
 from ..collocation.terms import Ends
-from .ages import seasonal_ages, with_ages
+from .ages import SeasonalAge, seasonal_speeds, with_ages
 from .budget import WorkBudget
+from .by_cohort import ByCohort, CohortStages
 from .calendar import GRID, ORIGIN, Dates, SeasonCalendar
+from .emergence import CohortSum
+from .flushes import FlushCalendar
+from .pauses import has_wandering_flush, stages_by_cohort
+from .pulses import PulseMap
+from .rewriting import SPARE
 from .thinning import Repeats, thinned
+from .totals import pulled
 
 _SPARE = "no parameter"  # it is varied where none is; with its space, it is no name of the user's
 _MOST_DATES = 2000  # in a season; each takes an interval or two of the mesh
+_SHARES = np.linspace(1e-6, 1 - 1e-6, 17)  # of the range: where a pause is looked for
 _KEPT = 256  # sets of dates
+_WANDERING = "is entered during a pause, and any stage has a development that holds a state"
 _SIMULATE = "The model can be simulated, and attractor() finds where it settles."
-
-
-class PulseMap:
-    """An event's new values of the `states`, and then their derivatives by the arguments.
-
-    Derivative number e is that of the new value `rows[e]` by the argument `arguments[e]`.
-    """
-
-    def __init__(self, system: System, number: int) -> None:
-        event, symbols = system.events[number], [a.symbol for a in system.arguments]
-        new = {**event.changes, **{s: factor * symbols[s] for s, factor in event.factors.items()}}
-        entries = gradients(list(new.values()), symbols)
-        self.states = np.array(list(new), dtype=int)
-        self.rows, self.arguments = (np.array([e[k] for e in entries], dtype=int) for k in (0, 1))
-        groups = [symbols, system.parameter_symbols, [TIME]]
-        self.function = VectorFunction(groups, [*new.values(), *(e[2] for e in entries)])
-        self.stages = list(event.factors)
-        self.factors = VectorFunction(groups[1:], list(event.factors.values()))
 
 
 class _Prepared:
     """What holds for all values of the parameters."""
 
-    def __init__(self, system: System, season: Expr, repeats: Repeats) -> None:
+    def __init__(
+        self, system: System, season: Expr, repeats: Repeats, stages: tuple[int, ...], cause: str
+    ) -> None:
         known = {*system.parameter_symbols, TIME}
-        for event in (system.events[number] for number, _ in repeats):
-            if any(not factor.free_symbols <= known for factor in event.factors.values()):
-                raise event.place.error(
-                    f"cycles() does not support a factor on a stage that holds a state. {_SIMULATE}"
-                )
-        calendar, parameters = SeasonCalendar(system, season, repeats), system.parameter_symbols
-        self._ages = seasonal_ages(system, season, calendar) if calendar.has_jumps else {}
+        has_jumps = bool(stages) or system.derived(SeasonCalendar, season, repeats).has_jumps
+        speeds = system.derived(seasonal_speeds, season) if has_jumps else {}
+        self._ages = {pace: SeasonalAge(speed) for pace, speed in speeds.items()}
+        self.summed = summed = CohortStages(system, season, stages, cause) if stages else None
+        parameters = system.parameter_symbols
         system, self.takes = thinned(
-            system, repeats, lambda one: with_ages(one, self._ages, parameters)
+            summed.marked if summed else system,
+            repeats,
+            lambda one: with_ages(one, self._ages, parameters),
         )
+        system = summed.finished(system) if summed else system
+        system, self.pulled = pulled(system, season)
+        by_cohort = (memory for memory in system.memories if isinstance(memory, ByCohort))
+        self.speeds = {m.variable: summed.speeds.get(m.pace) for m in by_cohort} if summed else {}
         self.system = dataclasses.replace(
             system,
             parameters=(*system.parameters, _SPARE),
-            parameter_symbols=(*system.parameter_symbols, se.Symbol("spare")),
+            parameter_symbols=(*system.parameter_symbols, SPARE),
             _derived={},
         )
         self.length = VectorFunction([self.system.parameter_symbols], [season])
-        self.calendar = SeasonCalendar(self.system, season, repeats)
+        self.calendar = (
+            FlushCalendar(self.system, season, repeats, self.speeds)
+            if summed
+            else SeasonCalendar(self.system, season, repeats)
+        )
         self.pulses = {number: PulseMap(self.system, number) for number, _ in repeats}
         for delay, place in zip(system.delays, system.delay_places, strict=True):
             read = any(argument.lag == delay for argument in system.arguments)
-            if self.calendar.has_jumps and read and not delay.free_symbols <= known:
+            if has_jumps and read and not delay.free_symbols <= known:
                 raise place.error(
-                    "cycles() does not support pulses or steps of the forcing together with a "
-                    "delay that holds a state, or a development that does and has no 'shape'. "
-                    + _SIMULATE
+                    "cycles() does not support pulses, steps of the forcing or pauses together "
+                    f"with a delay that holds a state. {_SIMULATE}"
                 )
+
+
+def _prepared(system: System, season: Expr, repeats: Repeats, rows: Array) -> _Prepared:
+    def summing(stages: tuple[int, ...]) -> _Prepared:
+        prepared = system.derived(_Prepared, season, repeats, stages, cause)
+        if prepared.summed:
+            prepared.summed.check(rows)
+            if has_wandering_flush(prepared.system, season, rows):
+                raise prepared.summed.refusal(_WANDERING)
+        return prepared
+
+    (*wishes, needed), cause = stages_by_cohort(system, season, repeats, rows)
+    for stages in wishes:
+        with contextlib.suppress(ModelError):
+            return summing(stages)
+    return summing(needed)
 
 
 class SeasonalModel:
@@ -96,17 +112,28 @@ class SeasonalModel:
         self, source: Model, parameter_range: ParameterRange | None, season: Expr, repeats: Repeats
     ) -> None:
         self._made_of = source, parameter_range, season, repeats
-        prepared = system_of(source).derived(_Prepared, season, repeats)
         values = np.r_[values_of(source), 0.0]
+        varied = parameter_range or ParameterRange(_SPARE, len(values) - 1, -1.0, 1.0, values)
+        self.range = dataclasses.replace(varied, base=values)
+        rows = self.range.values(varied.start + varied.width * _SHARES)
+        prepared = _prepared(system_of(source), season, repeats, rows)
         self.source, self.season, self.repeats = source, season, repeats
         self.system, self.calendar = prepared.system, prepared.calendar
         self.pulses, self.takes, self._length = prepared.pulses, prepared.takes, prepared.length
+        self.pulled = prepared.pulled  # the conserved totals that have no remainder
         remainders = [total.variable for total in balances(self.system)]
         self.stages = [stage for stage in self.system.stages if stage not in remainders]
         self.model = object.__new__(Model)
         vars(self.model).update(vars(source), _system=self.system, _values=values)
-        varied = parameter_range or ParameterRange(_SPARE, len(values) - 1, -1.0, 1.0, values)
-        self.range = dataclasses.replace(varied, base=values)
+        # The speed of each memory that is summed by cohort, and those of them that are no stages.
+        self.speeds = prepared.speeds
+        self.outflows = [memory for memory in self.speeds if memory not in self.stages]
+        # Those of the outflows whose speed holds a state.
+        self.steered = [memory for memory in self.outflows if not self.speeds[memory]]
+        flows = {self.system.arguments[memory].symbol for memory in self.outflows}
+        self.flushed = [s for s, rate in enumerate(self.system.rates) if rate.free_symbols & flows]
+        # So many variables have the numbers that they have in the source.
+        self.numbered = len(self.system.states) if self.speeds else self.system.size
         self.budget = WorkBudget()
         # The groups of absent variables on each face, once they are known.
         self.blocks: dict[tuple[int, ...], list[tuple[Array, bool]]] = {}
@@ -126,6 +153,8 @@ class SeasonalModel:
         return bool(near) and 0 < self.length(value) < np.inf
 
     def dates(self, value: float) -> Dates:
+        if self.system.parameter_symbols[self.range.index] not in self.calendar.moved_by:
+            value = self.range.start
         if value not in self._dates:
             if len(self._dates) > _KEPT:
                 self._dates.clear()
@@ -150,9 +179,17 @@ class SeasonalEquations(CycleEquations):
     def __init__(self, forcing: SeasonalModel, ends: Ends) -> None:
         super().__init__(forcing.model, forcing.range.index, ends)
         self.forcing, self.ends = forcing, ends
+        self.cohort_sums = {memory: CohortSum(speed) for memory, speed in forcing.speeds.items()}
+        self.own_sums |= self.cohort_sums
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SeasonalEquations, (self.forcing, self.ends)
+
+    def summing(self, memory: int, summed: Callable[..., Any]) -> SeasonalEquations:
+        """The same, with another sum for one memory."""
+        other = object.__new__(SeasonalEquations)
+        vars(other).update(vars(self), own_sums=self.own_sums | {memory: summed})
+        return other
 
     def start(self, value: float) -> float:
         return ORIGIN * self.forcing.length(value)
