@@ -25,11 +25,11 @@ from .branches.starts import CycleSummary, from_hopf
 from .collocation.orbit import Orbit
 from .results import GIVEN_UP, Cycles
 from .seasons.summary import seasonal_cycles
+from .settled import SettledCycle
 
 if TYPE_CHECKING:
     from ..simulation.long_run.attractor import Attractor
     from ..simulation.trajectory import Trajectory
-    from .settled import SettledCycle
 
 _IDENTICAL = 1e-9  # relative; above the error of a Hopf point
 
@@ -87,13 +87,13 @@ def cycles(
     varied = range_of(model, parameter, bounds)
     settled = None
     if start is not None:
-        from .settled import settled_cycle  # which loads the integrator
+        from .runs import settled_cycle  # which loads the integrator
 
         settled = settled_cycle(model, varied, start)
     if is_autonomous(model, [varied.name]):
         found = _from_hopf_points(switches(model, parameter, bounds), doublings, settled)
     else:
-        found = seasonal_cycles(model, varied, int(doublings))
+        found = seasonal_cycles(model, varied, int(doublings), settled)
     for index, branch in enumerate(found.branches):
         if not branch._complete:
             message = f"branch {index} of the cycles is incomplete. "

@@ -25,7 +25,7 @@ for number, bounds in RANGES.items():
         print(f"  e = {crossing.value:.6f}: {crossing.kind} at {place}", crossing.direction or "")
     dde.plot(switches, states="u").savefig(f"figures/two_patch_branches-{number}a.png")
 
-    # In Fig 2.4 the asymmetric cycles grow very long and unstable. `cycles` says where it stops.
+    # In Fig 2.2 a mirror pair of asymmetric cycles joins the two branch points of cycles.
     if number == "2.2" or not QUICK:
         cycles = dde.cycles(model, "e", bounds, doublings=0)
         print(cycles)

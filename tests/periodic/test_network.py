@@ -142,3 +142,12 @@ def test_a_huge_multiplier_drowns_no_other():
         2 * np.pi * np.array([19, 6, 0, -0.4]), abs=1e-5
     )
     assert cycle.accurate and cycle.stable is False
+
+
+def test_a_run_leads_to_a_cycle_of_three_seasons():
+    """A pulse each season applies Ricker's map, whose window of period 3 no doubling leads to."""
+    model = dde.Model("r = 3.12\nx' = -0.1*x\nevery 1: x = x*exp(r + 0.1 - x)\nx(0) = 1")
+    found = dde.cycles(model, "r", (3.05, 3.14), doublings=0, start=dde.attractor(model, 300))
+    (fold,) = [point for point in found.bifurcations if point.kind == "fold"]
+    assert (fold.value, fold.period) == approx((3.1024395, 3))
+    assert [(cycle.period, cycle.stable) for cycle in found.at(3.12)][2:] == [(3, False), (3, True)]

@@ -11,12 +11,13 @@ from ...numerics.arrays import Array
 from ...numerics.continuation import Point
 from ...steady.parameter_range import ParameterRange
 from ..collocation.collocation import LOG_PERIOD, VALUE, Collocation
-from ..collocation.frame import Frame, frame_around
+from ..collocation.equations import CycleEquations
+from ..collocation.frame import frame_around
 from ..collocation.mesh import Mesh
 from ..collocation.orbit import ALONG_BRANCH, Orbit
 from ..collocation.refinement import at_fixed_value, refined
 
-_LEAST = 1e-12  # of its greatest: a distance from a bound that has been lost in the guess's error
+_LEAST = 1e-10  # of its greatest: a distance from a bound that has been lost in the guess's error
 _FIRST_INTERVALS, _ROUNDS = 100, 3  # of an even mesh for samples; and the meshes that are tried
 _MEMORY_STEPS, _SETTLED = 12, 1e-6  # of Newton's method for the memories alone; and its last step
 
@@ -31,18 +32,19 @@ def posed(
 ) -> tuple[Collocation, Array]:
     """The problem in a frame of its own, and the unknowns, for all variables at the nodes."""
     frame = frame_around(model, parameter_range, value, variables, mesh.weights)
-    profile = _encoded(frame, variables)
+    profile = encoded(frame.equations, variables)[:, frame.free]
     problem = Collocation(frame, mesh, profile)
     return problem, problem.pack(profile, np.log(period), value)
 
 
-def _encoded(frame: Frame, variables: Array) -> Array:
-    coordinates = frame.equations.coordinates
+def encoded(equations: CycleEquations, variables: Array) -> Array:
+    """The coordinates of a guess, with those values moved in that have no logarithm."""
+    coordinates = equations.coordinates
     low, high = coordinates.low, coordinates.high
     above, below = (np.abs(variables - np.where(np.isfinite(end), end, 0)) for end in (low, high))
     inside = np.where(variables > low, variables, low + _LEAST * above.max(axis=0))
     inside = np.where(inside < high, inside, high - _LEAST * below.max(axis=0))
-    return coordinates.encode(slice(None), inside)[:, frame.free]
+    return coordinates.encode(slice(None), inside)
 
 
 def solved(problem: Collocation, y: Array) -> Orbit | None:
@@ -71,13 +73,13 @@ def from_samples(
     for _ in range(_ROUNDS):
         variables[:, : len(mean)] = states(mesh.nodes)
         problem, y = posed(model, parameter_range, mesh, variables, period, value)
-        guess = Orbit(problem, Point(y := _with_memories(problem, y), np.ones(len(y))))
+        guess = Orbit(problem, Point(y := with_memories(problem, y), np.ones(len(y))))
         finer = guess.mesh_for(ALONG_BRANCH.mesh)
         mesh, variables = finer, mesh.values(problem.frame.variables(guess.profile), finer.nodes)
     return solved(problem, y)
 
 
-def _with_memories(problem: Collocation, y: Array) -> Array:
+def with_memories(problem: Collocation, y: Array) -> Array:
     """The unknowns, with the integrals and sums that belong to their states. No run shows those."""
     held = np.zeros(len(y), dtype=bool)
     problem.profile(held)[:] = problem.frame.free < len(problem.frame.equations.model.states)

@@ -44,7 +44,7 @@ def approaches(setting: SeasonalSetting, orbit: SeasonalOrbit) -> Iterator[Appro
     )
     if (vanishing := np.not_equal(face, orbit.face) & vanishing).any():
         yield Approach("branch-point", distances[vanishing].min(), vanishing, np.abs(gaps))
-    if orbit.seasons > 1:
+    if orbit.seasons % 2 == 0:
         swing, change = (alternation(part, count) for part in (orbit.outline / units, direction))
         if swing @ change < 0:
             distance = -(swing @ swing) / (swing @ change)

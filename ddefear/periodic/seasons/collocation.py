@@ -41,10 +41,6 @@ class SeasonalFrame(Frame):
     face: tuple[int, ...]
     sizes: Array
 
-    def variables(self, profile: Array) -> Array:
-        """The values of all variables, from the coordinates of the free ones."""
-        return self.equations.coordinates.decode_all(self.complete(profile))
-
 
 class SeasonalCollocation(Collocation):
     """The equations on one mesh. The `spacing` is what the mesh was made from.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...steady.equations import FREE
+from ..branches.seeds import encoded
 from ..collocation.terms import Ends
 from .collocation import SeasonalCollocation, SeasonalFrame
 from .faces import Face, SeasonalFaces
@@ -40,7 +41,7 @@ class SeasonalSetting:
     ) -> tuple[SeasonalCollocation, Array]:
         """The problem and its unknowns, for a guess of all variables at the nodes."""
         equations = self.forcing.equations(self._ends(face, mesh, variables, None, plain))
-        profile = equations.coordinates.encode(slice(None), self._inside(equations, variables))
+        profile = encoded(equations, variables)
         # A guess may be 0 where the cycle is not, so its own size is no unit.
         return self._problem(face, equations, mesh, spacing, profile, value, sizes, least=1)
 
@@ -53,17 +54,9 @@ class SeasonalSetting:
         ends = self._ends(old.face, mesh, variables, (old.equations.ends, profile), plain)
         equations = self.forcing.equations(ends)
         changed = [s for s, pair in enumerate(ends) if pair != old.equations.ends[s]]
-        recoded = equations.coordinates.encode(slice(None), self._inside(equations, variables))
+        recoded = encoded(equations, variables)
         profile[:, changed] = recoded[:, changed]
         return self._problem(old.face, equations, mesh, problem.spacing, profile, y[-1], sizes)
-
-    @staticmethod
-    def _inside(equations: SeasonalEquations, variables: Array) -> Array:
-        """A guess with those values raised that have no logarithm."""
-        low, high = equations.coordinates.low, equations.coordinates.high
-        above, below = (np.abs(variables - np.where(np.isfinite(e), e, 0)) for e in (low, high))
-        variables = np.where(variables > low, variables, low + _DIGITS * above.max(axis=0))
-        return np.where(variables < high, variables, high - _DIGITS * below.max(axis=0))
 
     def _ends(
         self,

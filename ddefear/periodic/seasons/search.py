@@ -12,8 +12,12 @@ from ...model.system import TIME
 from ...numerics.arrays import Array
 from ...progress import Advance
 from ...steady.equations import FREE, UPPER
+from ..branches.seeds import with_memories
+from ..collocation.mesh import DEGREE
 from ..collocation.orbit import ALONG_BRANCH
+from ..settled import SettledCycle
 from .averaged import MeanField
+from .calendar import ORIGIN
 from .faces import Face
 from .frames import SeasonalSetting, sizes_of
 from .homotopy import MixingHomotopy, NewtonHomotopy, improved
@@ -23,6 +27,7 @@ from .orbit import SeasonalOrbit, adapted, first_mesh, orbit_from
 from .outlines import same_cycle
 
 _FEWEST_INTERVALS = 16  # of a first mesh, which knows nothing of the cycle
+_INTERVALS_FOR_RUN = 60  # in a season: its cycle may be far sharper than the forcing
 _RARE = 1e-3  # of its usual size: an invader from which a search starts
 _BRIEFLY, _AT_LENGTH = 20, 80  # steps of a homotopy: where a cycle may be, and where one should be
 _BARELY = 0.1  # e-folds by which an invader grows in a season
@@ -110,6 +115,21 @@ class YearlySearch:
             yield from self._if_new(orbit, known)
             if not known:
                 (self.unsolved if own.any() else self.unsure).append((face, value))
+
+    def from_run(self, run: SettledCycle) -> SeasonalOrbit | None:
+        """The cycle that a run has come to. Its value must be one of those that are searched."""
+        forcing, seasons = self._setting.forcing, run.seasons or 1
+        mesh, spacing = first_mesh(forcing, run.value, ALONG_BRANCH.mesh, _INTERVALS_FOR_RUN)
+        mesh = mesh.repeated(seasons)
+        times = (ORIGIN + seasons * mesh.nodes) * forcing.length(run.value)
+        # A node beside a pulse takes a sample from its own side of it.
+        states = run.at(times + np.where(mesh.plain, -1, 1).repeat(DEGREE) * run.spacing)
+        state = np.where(np.ptp(states, axis=0) > 0, mesh.weights @ states, states[0])
+        variables = np.tile(self._mean.variables(state, run.value), (mesh.size, 1))
+        variables[:, : len(state)] = states
+        face, sizes = self._setting.faces.of(state), sizes_of(mesh, states)
+        problem, y = self._setting.posed(face, mesh, spacing, variables, run.value, sizes)
+        return self._settled((problem, with_memories(problem, y)), state, ())
 
     def _growth(self, resident: SeasonalOrbit, face: Face) -> float:
         """That of the invaders who lead from a resident onto this face."""

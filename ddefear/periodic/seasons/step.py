@@ -134,13 +134,9 @@ def _with_heading(orbit: SeasonalOrbit, step: SeasonalStep) -> SeasonalOrbit:
 
 @dataclass(frozen=True)
 class SeasonalLeg(MonotoneSegment):
-    """It holds `start` too if it is `opened`, as the first from a cycle that was sought."""
+    """That of a seasonal branch."""
 
     step: SeasonalStep
-    opened: bool = False
-
-    def holds(self, value: float) -> bool:
-        return super().holds(value) or (self.opened and value == self.start)
 
     def orbit(self, value: float) -> Orbit | None:
         if self.fold is not None and value == self.end:

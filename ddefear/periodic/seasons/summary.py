@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from ...model.model import Model, system_of
-from ...progress import track
+from ...progress import leave_with, track
 from ...results import Rows, number
 from ...steady.equations import FREE
 from ...steady.parameter_range import ParameterRange
@@ -17,29 +17,37 @@ from ...steady.totals.closed import as_open, closed, notes_on_totals
 from ...steady.totals.wording import formula
 from ..branches.summary import reason, summarise
 from ..results import Bifurcation, CycleBranch, Cycles, SeasonalAccount
+from ..settled import SettledCycle
 from .forcing import forcing_of
 from .junctions import Junction, invading
 from .orbit import SeasonalOrbit
 from .outlines import distance
-from .survey import SeasonalBranch, Survey
+from .survey import SeasonalBranch, Survey, doublings_in
 from .wording import label, listed
 
 _SAME_PLACE = 1e-3  # in the outline's units: two branches that cross are both this near the point
 
 
-def seasonal_cycles(model: Model, parameter_range: ParameterRange, doublings: int) -> Cycles:
+def seasonal_cycles(
+    model: Model, parameter_range: ParameterRange, doublings: int, run: SettledCycle | None = None
+) -> Cycles:
     with track("cycles") as advance, np.errstate(all="ignore"):
         forcing = forcing_of(
             closed(model, parameter_range), parameter_range, [parameter_range.name]
         )
-        return _cycles(Survey(forcing, doublings, advance))
+        survey = Survey(forcing, doublings, advance, run)
+        try:
+            survey.follow()
+        except KeyboardInterrupt as interrupt:
+            leave_with(interrupt, _cycles(survey, ["it was interrupted."]))
+            raise
+        return _cycles(survey, list(_doubts(survey)))
 
 
-def _cycles(survey: Survey) -> Cycles:
+def _cycles(survey: Survey, doubts: list[str]) -> Cycles:
     forcing, varied = survey.setting.forcing, survey.setting.forcing.range
     branches = Rows(_branch(survey, one) for one in survey.branches)
     points = sorted(_bifurcations(survey), key=lambda pair: pair[0].value)
-    doubts = list(_doubts(survey))
     season = forcing.system.named(forcing.season)
     account = SeasonalAccount(
         season=formula(forcing.system, forcing.season)
@@ -58,7 +66,7 @@ def _cycles(survey: Survey) -> Cycles:
 
 def _branch(survey: Survey, branch: SeasonalBranch) -> CycleBranch:
     forcing, origin = survey.setting.forcing, branch.origin
-    doublings = branch.seasons.bit_length() - 1
+    doublings = doublings_in(branch.seasons)
     found = summarise(forcing.model, forcing.range, branch.trace, doublings)
     first = branch.trace.points[0].place
     where = f"{forcing.range.name} = {number(first.value)}"
@@ -118,8 +126,9 @@ def _notes(survey: Survey) -> Iterator[str]:
     forcing = survey.setting.forcing
     yield (
         f"Cycles of one season were sought at {len(survey.values)} values of {forcing.range.name}, "
-        "and followed from there.\nNot found: cycles of several seasons that no doubling leads to. "
-        "attractor() shows where a run settles."
+        f"and followed from there{' and from the run' * bool(survey.run)}.\n"
+        f"Not found: {'other ' * bool(survey.run)}cycles of several seasons that no doubling "
+        "leads to." + "\nA run that settles on one can serve as a start." * (not survey.run)
     )
     for face in sorted(survey.search.continua):
         yield f"Not followed: the cycles with {label(forcing, face)}, which form a continuum."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...numerics.tolerances import SAME_POINT
 from ...progress import Advance
 from ..branches.trace import TracedBranch
 from ..collocation.collocation import VALUE
+from ..settled import SettledCycle
 from .faces import Face, SeasonalFaces
 from .forcing import SeasonalModel
 from .frames import SeasonalSetting
@@ -21,7 +22,6 @@ from .newton import OutlinePlane
 from .orbit import SeasonalOrbit
 from .outlines import same_cycle
 from .search import YearlySearch
-from .step import SeasonalLeg
 from .tracing import SeasonalContinuation, cut_short, from_junction
 
 # Where cycles are sought, as shares of the range. None is round, so that none is a special value.
@@ -47,20 +47,36 @@ class Survey:
     From those that are `vertical` comes a continuum at one value. `dead_ends` are failures.
     """
 
-    def __init__(self, forcing: SeasonalModel, doublings: int, advance: Advance) -> None:
-        self.values = _values(forcing)
+    def __init__(
+        self, forcing: SeasonalModel, doublings: int, advance: Advance, run: SettledCycle | None
+    ) -> None:
+        self.values, self.run = _values(forcing), run
         self.setting = SeasonalSetting(forcing, SeasonalFaces(forcing, self.values))
-        self.search = YearlySearch(self.setting, self.values, advance)
+        self.search = YearlySearch(
+            self.setting, [*self.values, *([run.value] if run else [])], advance
+        )
         self.branches: list[SeasonalBranch] = []
         self.dead_ends: list[Junction] = []
         self.vertical: list[Junction] = []
         self._junctions: list[Junction] = []
         self._pending: list[Junction] = []
-        self._most_seasons, self._advance = 2 ** min(doublings, 30), advance
-        for face in self.setting.faces.all():
+        self._doublings, self._advance = doublings, advance
+
+    def follow(self) -> None:
+        """Find and follow them all, and last the run's. What is found stays on Ctrl-C."""
+        seed = self.search.from_run(self.run) if self.run else None
+        if self.run:
+            self.run.require_like(seed.extrema if seed else None, self.setting.forcing.range.name)
+        faces = self.setting.faces.all()
+        for face in faces:
             self._follow_junctions(face)
             for value in self.values:
                 self._search(face, value)
+        known = self._at(seed.face, seed.seasons, seed.value) if seed else []
+        if seed and not any(same_cycle(seed, other) for other in known):
+            self._follow_both_ways(seed)
+            for face in faces:
+                self._follow_junctions(face)
 
     def missing(self) -> dict[Face, list[float]]:
         """The values at which a face should hold a cycle, and no branch has one."""
@@ -105,13 +121,8 @@ class Survey:
             return
         trace = self._run(start)
         back = TracedBranch([], stop="loop") if trace.stop == "loop" else self._run(start.turned())
-        # The two halves must meet at one value, and hold it once.
-        first, opened = trace.points[0].place.value, trace.stop != "loop"
-        for legs in (half.segments for half in (trace, back) if half.segments):
-            legs[0], opened = replace(cast(SeasonalLeg, legs[0]), start=first, opened=opened), False
-        trace.points[:0] = back.points[:0:-1]
-        trace.segments[:0] = back.segments[::-1]
-        self._keep(SeasonalBranch(trace, back, seed.face, 1))
+        trace.prepend(back)
+        self._keep(SeasonalBranch(trace, back, seed.face, seed.seasons))
 
     def _follow_junctions(self, face: Face) -> None:
         """Those that lead onto this face, with the shortest cycles first."""
@@ -140,7 +151,14 @@ class Survey:
                 orbit = cast(SeasonalOrbit, point.orbit)
                 if junction := junction_at(self.setting, point.bifurcation, orbit):
                     self._junctions.append(junction)
-                    self._pending += [junction] * (junction.seasons <= self._most_seasons)
+                    self._pending += [junction] * (
+                        doublings_in(junction.seasons) <= self._doublings
+                    )
+
+
+def doublings_in(seasons: int) -> int:
+    """How often a period of so many seasons can be halved."""
+    return (seasons & -seasons).bit_length() - 1
 
 
 def _is_vertical(junction: Junction, first: SeasonalOrbit) -> bool:
