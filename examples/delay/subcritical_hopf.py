@@ -49,3 +49,8 @@ if not QUICK:
     whole = dde.cycles(model, "tau", (1.5, 4.5))
     print(f"\n{whole}")
     dde.plot(whole, states="x2").savefig("figures/subcritical_hopf-whole.png")
+
+    # The bistable range is a band in the plane of the delay and the speed of adaptation.
+    chart = dde.chart(model, "tau", bounds, "k", (0.1, 6), cycles=True)
+    print(f"\n{chart}")
+    dde.plot(chart).savefig("figures/subcritical_hopf-chart.png")

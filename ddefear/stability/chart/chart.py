@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,72 +13,68 @@ from ...errors import ModelError
 from ...model.model import Model, system_of
 from ...model.system import System
 from ...numerics.arrays import Array
-from ...numerics.continuation import Point
 from ...numerics.tolerances import SAME_POINT
 from ...results import Named, Rows, number
 from ...steady.parameter_range import Bounds, ParameterRange, range_of
 from ...steady.totals.closed import as_open, closed, notes_on_totals
-from ..equilibria import PARTIAL_NOTE, require_autonomous
+from ..equilibria import PARTIAL_NOTE
 from ..spectrum.characteristic import linearise
 from ..spectrum.modes import mode_counts
-from ..spectrum.roots import polish
-from .critical import ON_CURVE, CriticalCurve, HopfCurve, RootOnAxis
+from .critical import ON_CURVE, CriticalCurve, HopfCurve
+from .overlaps import add_once
 from .regions import PROBES, ProbeGrid
 from .results import Chart, Curve, Special
 from .seeds import SearchLine
-from .tracks import TracedCurve, crossings, follow_curve
+from .special import SpecialPoint, special_points
+from .tracks import TracedCurve, follow_curve, mark_turns
 
 # Where the first lines cross each side. An edge itself may be degenerate, as at a rate of 0.
 _LINES = (0.4814, 0.0007, 0.9993)
 _MORE_LINES = 24
 _MOST_CURVES = 400
-_SAME_FREQUENCY = 1e-3  # relative, in ω²: a curve that meets itself so has only one pair of roots
-_OFF_ZERO = 1e-3  # of ω: Newton's method starts there for a real root, since 0 may be a pole of g
 
 
-def chart(
-    model: Model,
-    first: str,
-    first_bounds: Bounds,
-    second: str,
-    second_bounds: Bounds,
-) -> Chart:
-    """Follow the Hopf, fold and branch-point curves in a rectangle of two parameters.
+@dataclass(frozen=True)
+class EquilibriumChart:
+    """A `chart` with what it was made from. Its `cautions` are the notes that deserve a warning."""
 
-    Parameters
-    ----------
-    model : Model
-    first, second : str
-        The two parameters.
-    first_bounds, second_bounds : tuple of float
-        Their ranges.
+    chart: Chart
+    closed: Model
+    outlines: list[Array]
+    special: list[SpecialPoint]
+    cautions: tuple[str, ...]
 
-    Returns
-    -------
-    Chart
 
-    Warns
-    -----
-    RuntimeWarning
-        If a curve was lost, or direct counts of roots show a change that no curve accounts for.
-    """
-    model = require_autonomous(model, first, second)
-    parameter_ranges = range_of(model, first, first_bounds), range_of(model, second, second_bounds)
-    if parameter_ranges[0].index == parameter_ranges[1].index:
-        raise ModelError(
-            f"a chart needs two different parameters, not '{parameter_ranges[0].name}' twice."
-        )
-    for value in parameter_ranges[1].samples(1, 0).tolist() + [
-        parameter_ranges[1].start + f * parameter_ranges[1].width for f in _LINES
-    ]:
-        range_of(model.with_parameters({parameter_ranges[1].name: value}), first, first_bounds)
+def first_lines(
+    parameter_ranges: tuple[ParameterRange, ParameterRange],
+) -> Iterator[tuple[int, float]]:
+    """Through the middle and just inside the edges, as (axis, value of the other parameter)."""
+    for share, axis in itertools.product(_LINES, (0, 1)):
+        yield axis, parameter_ranges[1 - axis].start + share * parameter_ranges[1 - axis].width
+
+
+def rectangle_of(
+    model: Model, first: str, first_bounds: Bounds, second: str, second_bounds: Bounds
+) -> tuple[ParameterRange, ParameterRange]:
+    """The two ranges, checked together."""
+    ranges = range_of(model, first, first_bounds), range_of(model, second, second_bounds)
+    if ranges[0].index == ranges[1].index:
+        raise ModelError(f"a chart needs two different parameters, not '{ranges[0].name}' twice.")
+    lines = [value for axis, value in first_lines(ranges) if axis == 0]
+    for value in [*ranges[1].samples(1, 0).tolist(), *lines]:
+        range_of(model.with_parameters({ranges[1].name: value}), first, first_bounds)
+    return ranges
+
+
+def chart_of_equilibria(
+    model: Model, parameter_ranges: tuple[ParameterRange, ParameterRange]
+) -> EquilibriumChart:
+    """The Hopf, fold and branch-point curves of an autonomous model."""
     model = closed(model, *parameter_ranges)
     found = _CurveSearch(system_of(model), parameter_ranges)
     with progress.track("lines") as advance:
-        for share, axis in itertools.product(_LINES, (0, 1)):
-            found.search(
-                axis, parameter_ranges[1 - axis].start + share * parameter_ranges[1 - axis].width
-            )
+        for first in first_lines(parameter_ranges):
+            found.search(*first)
             advance(1)
         probes = ProbeGrid(system_of(model), parameter_ranges)
         while line := next(filter(found.is_new, probes.unexplained(found.outlines())), None):
@@ -89,14 +85,12 @@ def chart(
                 break
             found.search(*line)
             advance(1)
-    found.mark_meetings()
+    special = found.finish()
     axes, shades = probes.shading(found.outlines())
     notes = (*found.doubts, *[PARTIAL_NOTE] * found.partial)
-    for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
     names = parameter_ranges[0].name, parameter_ranges[1].name
     curves = [_curve(track) for track in found.tracks if track.curve.kind != "edge"]
-    return Chart(
+    chart = Chart(
         parameters=names,
         ranges=Named(
             (parameter_range.name, (parameter_range.start, parameter_range.end))
@@ -105,9 +99,10 @@ def chart(
         curves=Rows(
             sorted(curves, key=lambda c: (not c.borders.any(), c.kind != "hopf", c.mode or 0))
         ),
-        special=Rows(found.special()),
+        special=Rows(map(found.described, special)),
         grid=Named(zip(names, axes, strict=True)),
         stable=probes.outcomes.stable(shades),
+        bistable=None,
         verified=not found.doubts,
         notes=(*notes_on_totals(model), *notes),
         _model=as_open(model),
@@ -115,6 +110,7 @@ def chart(
         _outcomes=probes.outcomes.described(),
         _searched=f"along {len(found.lines)} lines, and counted roots at {PROBES**2} points",
     )
+    return EquilibriumChart(chart, model, found.outlines(), special, notes)
 
 
 class _CurveSearch:
@@ -157,62 +153,58 @@ class _CurveSearch:
 
     @np.errstate(all="ignore")
     def _add(self, curve: CriticalCurve, y: Array) -> None:
-        if any(t.curve.identity() == curve.identity() and t.holds(y) for t in self.tracks):
+        if any(t.curve.resembles(curve) and t.holds(y) for t in self.tracks):
             return
         if len(self.tracks) >= _MOST_CURVES:
             raise ModelError(f"this chart has more than {_MOST_CURVES} curves. Narrow its ranges.")
-        track = follow_curve(curve, y)
-        for end in [] if curve.kind == "edge" else track.lost if track else [y]:
-            self.doubt(f"A {curve.kind} curve could not be followed beyond {self._place(end)}.")
-        if track:
-            self.tracks.append(track)
+        pieces, known = follow_curve(curve, y), list(self.tracks)
+        if curve.kind == "edge":
+            self.tracks += pieces
+        else:
+            for piece in pieces:
+                add_once(self.tracks, piece)
+            if not pieces:
+                self._lose(curve, y)
+        for track in self.tracks:
+            if track not in known:
+                mark_turns(track)
 
-    def mark_meetings(self) -> None:
-        """Mark where a Hopf curve crosses another, or a Turing curve, on the same equilibrium."""
-        for (i, a), (j, b) in itertools.product(enumerate(self.tracks), repeat=2):
-            own, other = a.curve, b.curve
-            if not (isinstance(own, HopfCurve) and isinstance(other, RootOnAxis)):
-                continue
-            wanted = i <= j if isinstance(other, HopfCurve) else other.mode > 0
-            if wanted and np.array_equal(own.face, other.face):
-                for index, y in crossings(a, b):
-                    _mark_meeting(a, index, other, y)
+    def _lose(self, curve: CriticalCurve, y: Array) -> None:
+        self.doubt(f"A {curve.kind} curve could not be followed beyond {self._place(y)}.")
 
-    def special(self) -> Iterator[Special]:
+    @np.errstate(all="ignore")
+    def finish(self) -> list[SpecialPoint]:
+        """Doubt the ends that stayed lost. Return each special point inside the chart once."""
+        for track in self.tracks:
+            for end in track.lost * (track.curve.kind != "edge"):
+                self._lose(track.curve, end)
         size = len(self._system.states)
-        seen: list[tuple[str, Array]] = []
-        found = [entry for track in self.tracks for entry in track.special]
-        for kind, y in sorted(found, key=lambda entry: (entry[0], entry[1][size])):
-            values = np.array([s.tidy(v) for s, v in zip(self._ranges, y[size:], strict=False)])
-            slack = SAME_POINT * np.array(
-                [s.scale(v) for s, v in zip(self._ranges, values, strict=True)]
-            )
-            inside = all(s.holds(v) for s, v in zip(self._ranges, values, strict=True))
-            if inside and not any(
-                kind == known and (np.abs(values - at) < slack).all() for known, at in seen
+        kept: list[SpecialPoint] = []
+        for point in sorted(special_points(self.tracks), key=lambda p: (p.kind, p.y[size])):
+            varied = point.track.curve.varied
+            pairs = list(zip(self._ranges, point.y[varied], strict=True))
+            slack = SAME_POINT * np.array([s.scale(v) for s, v in pairs])
+            if not all(s.holds(v) for s, v in pairs) or any(
+                point.kind == other.kind and (np.abs(point.y - other.y)[varied] < slack).all()
+                for other in kept
             ):
-                seen.append((kind, values))
-                named: Named[float] = Named(
-                    zip((s.name for s in self._ranges), values.tolist(), strict=True)
+                continue
+            if point.confirmed():
+                kept.append(point)
+            else:
+                self.doubt(
+                    f"There may be a {point.kind} point at {self._place(point.y)}, but the roots "
+                    "there do not confirm it."
                 )
-                yield Special(
-                    kind, named, Named(zip(self._system.states, y.tolist(), strict=False))
-                )
+        return kept
 
-
-def _mark_meeting(track: TracedCurve, index: int, other: RootOnAxis, y: Array) -> None:
-    def growth(point: Point) -> float:
-        guess = other.root(y) or _OFF_ZERO * abs(np.sqrt(point.y[-1] + 0j))
-        return float(polish(other.factor(point.y[None]), np.array([guess]))[0].real)
-
-    same = other.identity() == track.curve.identity()
-    if same and abs(y[-1] - track.steps[index].start.y[-1]) < _SAME_FREQUENCY * y[-1]:
-        return
-    # The chords may cross one step away from where the curves do.
-    for near in (index, index - 1, index + 1):
-        kind = "double-hopf" if isinstance(other, HopfCurve) else "zero-hopf"
-        if 0 <= near < len(track.steps) and track.mark(near, growth, kind):
-            return
+    def described(self, point: SpecialPoint) -> Special:
+        pairs = zip(self._ranges, point.y[point.track.curve.varied], strict=True)
+        return Special(
+            point.kind,
+            Named((s.name, float(s.tidy(v))) for s, v in pairs),
+            Named(zip(self._system.states, point.y.tolist(), strict=False)),
+        )
 
 
 @np.errstate(all="ignore")
@@ -224,16 +216,18 @@ def _curve(track: TracedCurve) -> Curve:
     # On its own threshold, rounding alone would tell whether an absent species can invade.
     face = curve.face if isinstance(curve, HopfCurve) else None
     counts = mode_counts(system, linear, values, SAME_POINT, face)[0]
+    omega = np.sqrt(points[:, -1].clip(min=0)) * isinstance(curve, HopfCurve)
     return Curve(
         kind=curve.kind,
         values=Named(
-            (s.name, s.tidy(points[:, curve.size + i]))
+            (s.name, s.tidy(points[:, curve.size + i].clip(s.start, s.end)))
             for i, s in enumerate(curve.parameter_ranges)
         ),
         states=system.by_state(states.T),
-        omega=np.sqrt(points[:, -1].clip(min=0)) * isinstance(curve, HopfCurve),
+        omega=omega,
+        period=2 * np.pi / np.where(omega > 0, omega, np.nan),
         l1=np.array([track.l1(y) for y in points]),
         borders=(counts == 0).all(axis=1),
         mode=curve.mode if system.habitat else None,
-        closed=bool((points[0] == points[-1]).all()),
+        closed=track.closed,
     )
