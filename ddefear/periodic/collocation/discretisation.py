@@ -65,7 +65,7 @@ class _AgeRange:
 def _readings(
     equations: CycleEquations, mesh: Mesh, profile: Array, period: float, value: float
 ) -> tuple[Readings, dict[int, _AgeRange]]:
-    """The arguments at the nodes, then over the ages of each duration, and last at the phase 0."""
+    """The arguments at the nodes, over the ages of each duration, and at the phase 0 if need be."""
     lags = equations.delays(value)[0] / period
     if equations.varying:
         lags = read(equations, mesh, profile, period, value, np.zeros(1)).lags[:, 0]
@@ -81,7 +81,9 @@ def _readings(
         phases.append(-own.ravel())
         ages[delay] = _AgeRange(period * widths, start + np.arange(DEGREE * len(widths)))
         start += DEGREE * len(widths)
-    past = read(equations, mesh, profile, period, value, np.concatenate([*phases, [0]]))
+    if any(_holds_content(equations, delay) for delay in ages):
+        phases.append(np.zeros(1))
+    past = read(equations, mesh, profile, period, value, np.concatenate(phases))
     if not past.lags.max() < _LONGEST_LAG:
         raise OutOfReach
     return past, ages
@@ -256,7 +258,8 @@ def _summed(
         start, end = size * n + FLOWS * size * count, size * n + FLOWS * size * (count + 1)
         rows, unknowns, entries = between(start, end)
         flows = Linearised(found.columns[start + n : end + n], (rows - start, unknowns, entries))
-        total, floors[memory] = weighted_sum(equations, mesh, memory, flows, period, value, scale)
+        summed = equations.own_sums.get(memory, weighted_sum)
+        total, floors[memory] = summed(equations, mesh, memory, flows, period, value, scale)
         nodes = np.arange(size) if memory in equations.algebraic else np.array([-1])
         own = nodes * n + memory
         columns[own + n] = -total.columns

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ...model.checks import weight_arguments
@@ -48,6 +51,7 @@ class CycleEquations:
         self.kinked = compiled.kinked
         self.varying, self._moving = compiled.varying, compiled.moving
         self.weights = {m.variable: m.weight for m in system.memories if m.weight}
+        self.own_sums: dict[int, Callable[..., Any]] = {}  # in place of `weighted_sum`, by memory
         # The number of each other memory's duration, among the delays.
         self.durations: dict[int, int] = {}
         self.integrals: dict[int, int] = {}

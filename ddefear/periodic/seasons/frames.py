@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...steady.equations import FREE
+from ..branches.seeds import encoded
 from ..collocation.terms import Ends
 from .collocation import SeasonalCollocation, SeasonalFrame
 from .faces import Face, SeasonalFaces
@@ -40,7 +41,7 @@ class SeasonalSetting:
     ) -> tuple[SeasonalCollocation, Array]:
         """The problem and its unknowns, for a guess of all variables at the nodes."""
         equations = self.forcing.equations(self._ends(face, mesh, variables, None, plain))
-        profile = equations.coordinates.encode(slice(None), self._inside(equations, variables))
+        profile = encoded(equations, variables)
         # A guess may be 0 where the cycle is not, so its own size is no unit.
         return self._problem(face, equations, mesh, spacing, profile, value, sizes, least=1)
 
@@ -53,17 +54,9 @@ class SeasonalSetting:
         ends = self._ends(old.face, mesh, variables, (old.equations.ends, profile), plain)
         equations = self.forcing.equations(ends)
         changed = [s for s, pair in enumerate(ends) if pair != old.equations.ends[s]]
-        recoded = equations.coordinates.encode(slice(None), self._inside(equations, variables))
+        recoded = encoded(equations, variables)
         profile[:, changed] = recoded[:, changed]
         return self._problem(old.face, equations, mesh, problem.spacing, profile, y[-1], sizes)
-
-    @staticmethod
-    def _inside(equations: SeasonalEquations, variables: Array) -> Array:
-        """A guess with those values raised that have no logarithm."""
-        low, high = equations.coordinates.low, equations.coordinates.high
-        above, below = (np.abs(variables - np.where(np.isfinite(e), e, 0)) for e in (low, high))
-        variables = np.where(variables > low, variables, low + _DIGITS * above.max(axis=0))
-        return np.where(variables < high, variables, high - _DIGITS * below.max(axis=0))
 
     def _ends(
         self,
@@ -78,7 +71,7 @@ class SeasonalSetting:
             low, high = self.faces.barred[:, state]
             if side != FREE or plain or state in self.forcing.system.stages:
                 low = high = False
-            elif not low and not high:
+            elif not low and not high and state not in self.forcing.flushed:
                 heights = variables[:, state] - self.faces.levels[0, state]
                 if before and before[0][state][0] is not None:
                     low = _speed(mesh, before[1][:, state]) < _ABRUPT

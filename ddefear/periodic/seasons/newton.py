@@ -42,7 +42,7 @@ class SolvedCycle:
 def on_mesh(problem: SeasonalCollocation, y: Array, mesh: SeasonalMesh, spacing: Spacing) -> Guess:
     profile = problem.mesh.carried(problem.profile(y), mesh)
     other = SeasonalCollocation(problem.frame, mesh, profile, spacing)
-    return other, other.unknowns(profile, y[VALUE])
+    return other, other.with_outflows(other.unknowns(profile, y[VALUE]))
 
 
 def relaid(problem: SeasonalCollocation, y: Array, spacing: Spacing | None = None) -> Guess:
@@ -157,7 +157,7 @@ def solved(
             break
         problem, y = guess
         step = found[0, : len(y)]
-        size = np.abs(step / problem.scale(y)).max()
+        size = np.abs(problem.without_outflows(step / problem.scale(y))).max()
         if not size < (previous if iteration > 2 and not damped else np.inf) or sunk(*guess):
             break
         if plane is None:
