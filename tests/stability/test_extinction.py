@@ -118,3 +118,13 @@ def test_a_chart_shades_each_outcome():
     assert shares == pytest.approx({words: n / 9 for words, n in wanted.items()}, abs=0.01)
     patches = detached(chart).axes[0].patches
     assert len({(patch.get_facecolor(), patch.get_hatch()) for patch in patches}) == 4
+
+
+def test_a_chart_says_where_runs_may_end_at_an_origin_that_is_undefined():
+    fatal = dde.Model(
+        "b = 2, a = 0.5\nN = S + I\nS' = 0.5*N*(1 - N) - 0.4*S - b*S*I/N\n"
+        "I' = b*S*I/N - (0.4 + a)*I"
+    )
+    chart = dde.chart(fatal, "b", (0.5, 3), "a", (0, 1))
+    assert "0/0 at the origin" in str(chart) and not chart.stable.all()
+    assert "may die out at the origin" in detached(chart).get_supxlabel()

@@ -59,6 +59,8 @@ def whole(figure: Figure, result: Chart, states: Any) -> None:
         isolated = "isolated " * bool(result._regions())
         subject = "cycle of one season" if result._seasonal else f"{isolated}equilibrium"
         style.note(figure, f"No {subject} is stable in this rectangle.")
+    if result._to_origin and not result._shades.all():
+        style.note(figure, "In the white part runs may die out at the origin, which is 0/0.")
     for kind, (marker, label) in _MARKS.items():
         own = [point.values for point in result.special if point.kind == kind]
         x_at, y_at = ([values[name] for values in own] for name in result.parameters)

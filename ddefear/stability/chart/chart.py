@@ -10,12 +10,13 @@ import numpy as np
 
 from ... import progress
 from ...errors import ModelError
-from ...model.model import Model, system_of
+from ...model.model import Model, system_of, values_of
 from ...model.system import System
 from ...numerics.arrays import Array
 from ...numerics.tolerances import SAME_POINT
 from ...results import Named, Rows, number
 from ...steady.parameter_range import Bounds, ParameterRange, range_of
+from ...steady.presence import origin_note, singular_origin
 from ...steady.totals.closed import as_open, closed, notes_on_totals
 from ..equilibria import PARTIAL_NOTE
 from ..spectrum.characteristic import linearise
@@ -90,6 +91,8 @@ def chart_of_equilibria(
     notes = (*found.doubts, *[PARTIAL_NOTE] * found.partial)
     names = parameter_ranges[0].name, parameter_ranges[1].name
     curves = [_curve(track) for track in found.tracks if track.curve.kind != "edge"]
+    # No curve marks where an equilibrium runs into such an origin.
+    to_origin = singular_origin(system_of(model), values_of(model))
     chart = Chart(
         parameters=names,
         ranges=Named(
@@ -104,11 +107,12 @@ def chart_of_equilibria(
         stable=probes.outcomes.stable(shades),
         bistable=None,
         verified=not found.doubts,
-        notes=(*notes_on_totals(model), *notes),
+        notes=(*notes_on_totals(model), *[origin_note(system_of(model))] * to_origin, *notes),
         _model=as_open(model),
         _shades=shades,
         _outcomes=probes.outcomes.described(),
         _searched=f"along {len(found.lines)} lines, and counted roots at {PROBES**2} points",
+        _to_origin=to_origin,
     )
     return EquilibriumChart(chart, model, found.outlines(), special, notes)
 

@@ -111,6 +111,7 @@ class Chart(Result):
     _outcomes: tuple[ChartOutcome, ...]
     _searched: str
     _seasonal: bool = False
+    _to_origin: bool = False  # whether runs may end where the equations are 0/0
 
     def _regions(self) -> list[tuple[ChartOutcome, Array]]:
         """The pixels of each outcome in which something attracts, persistence first."""
