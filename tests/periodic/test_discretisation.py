@@ -9,6 +9,7 @@ from ddefear.model.model import system_of
 from ddefear.periodic.collocation.collocation import Collocation
 from ddefear.periodic.collocation.equations import CycleEquations
 from ddefear.periodic.collocation.frame import Frame
+from ddefear.periodic.collocation.marching import Marching
 from ddefear.periodic.collocation.mesh import DEGREE, Mesh
 from ddefear.steady.parameter_range import range_of
 
@@ -62,15 +63,32 @@ def test_so_it_is_for_delays_that_vary_or_are_spread(lines):
     assert_derivative(dde.Model(f"tau = 1.7\ny' = y*(x - y)\n{lines}"), ((0, None),), 1e-4)
 
 
-def assert_derivative(model, ends, least=1e-6):
+def test_marching_solves_what_a_full_matrix_does():
+    model = dde.Model("tau = 1.7\nx' = y(t - tau)*integral(x, 0.4) - x\ny' = y*(x(t - 0.2) - y)")
+    problem, y = posed(model, ((None, None), (0, None)), 50)
+    jacobian, size = problem.linearise(y)[1], len(y)
+    full = np.zeros((size, size))
+    np.add.at(full, jacobian[:2], jacobian[2])
+    full[-1], right = np.random.default_rng(0).normal(size=(2, size))
+    rows, unknowns = np.nonzero(full)
+    marching = Marching((rows, unknowns, full[rows, unknowns]), size, size - 3, 3 * DEGREE)
+    assert marching.solve(right, 1e-12) == approx(np.linalg.solve(full, right), abs=1e-7)
+
+
+def posed(model, ends, intervals):
     n = system_of(model).size
     equations = CycleEquations(model, 0, ends)
     frame = Frame(equations, range_of(model, "tau", (1, 2)), np.zeros(n), np.arange(n), np.ones(n))
-    mesh = Mesh(np.linspace(0, 1, 21) ** 1.3)
+    mesh = Mesh(np.linspace(0, 1, intervals + 1) ** 1.3)
     profile = 0.5 + 0.3 * np.sin(2 * np.pi * mesh.nodes[:, None] + np.arange(n))
     problem = Collocation(frame, mesh, profile)
-    y = problem.pack(profile, 0.3, 1.7)
-    rows, unknowns, entries = problem.linearise(y)[1]
+    return problem, problem.pack(profile, 0.3, 1.7)
+
+
+def assert_derivative(model, ends, least=1e-6):
+    problem, y = posed(model, ends, 20)
+    residual, (rows, unknowns, entries) = problem.linearise(y)
+    assert problem.residual(y) == approx(residual, rel=1e-12, abs=1e-12)
     for direction in (np.random.default_rng(0).normal(size=len(y)), *np.eye(len(y))[-2:]):
         ahead, behind = (problem.linearise(y + h * direction)[0] for h in (1e-6, -1e-6))
         slope = np.bincount(rows, entries * direction[unknowns])

@@ -151,3 +151,9 @@ def test_a_run_leads_to_a_cycle_of_three_seasons():
     (fold,) = [point for point in found.bifurcations if point.kind == "fold"]
     assert (fold.value, fold.period) == approx((3.1024395, 3))
     assert [(cycle.period, cycle.stable) for cycle in found.at(3.12)][2:] == [(3, False), (3, True)]
+
+
+@pytest.mark.parametrize("bounds", [(0.2, 0.5), (0.1, 0.2)])
+def test_a_run_may_be_at_an_end_of_the_range(bounds):
+    found = dde.cycles(circle(), "mu", bounds, start=dde.simulate(circle(), 100))
+    assert [len(found.at(value)) for value in bounds] == [1, 1] and found.verified

@@ -98,13 +98,9 @@ class BranchNetwork:
 
     def _from_doubling(self, orbit: Orbit, lineage: Lineage) -> None:
         # A branch may have closed on it before it was known, and so only have an estimate of it.
-        known = self._known.closings["period-doubling"]
-        estimates = (
-            end for end in self._reached if end not in known + self._known.closings["hopf"]
-        )
-        if lineage.place not in self._reached and not self._is_among(
-            lineage.place, list(estimates)
-        ):
+        exact = [point for points in self._known.closings.values() for point in points]
+        estimates = [end for end in self._reached if end not in exact]
+        if not (lineage.place in self._reached or self._is_among(lineage.place, estimates)):
             self._one_way(from_doubling(orbit), lineage)
 
     def _from_junction(self, points: list[CyclePoint], index: int, lineage: Lineage) -> None:
@@ -179,9 +175,9 @@ class BranchNetwork:
         found, number = self.branches[-1], len(self.branches) - 1
         points, lineage = found.trace.points, found.lineage
         self.sizes = np.maximum(self.sizes, found.trace.sizes)
-        ends = [(found.trace.stop, points[-1])] + (
-            [(found.back.stop, points[0])] if found.back else []
-        )
+        ends = [(found.trace.stop, points[-1])]
+        if found.back:
+            ends.append((found.back.stop, points[0]))
         self._reached += [end.place for stop, end in ends if stop in self._known.closings]
         self._known.given_up += [
             end.orbit for stop, end in ends if stop == "too-long" and end.orbit

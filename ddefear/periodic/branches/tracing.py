@@ -204,9 +204,8 @@ class CycleContinuation(ImplicitCurve):
         reached, tolerance = refined(end, ALONG_BRANCH, self._mesh_tolerance, hold_value=hold)
         careful = before is self._bifurcating or step.length < _CAREFUL_STEP
         neutral = (before is not self._bifurcating and before.vertical) or reached.vertical
-        if not (careful or neutral) and changes_orientation(
-            step, before.spectrum, reached.spectrum
-        ):
+        trusts_parity = not (careful or neutral)
+        if trusts_parity and changes_orientation(step, before.spectrum, reached.spectrum):
             return _TOO_FAR
         if turn is not None and ends.false_turn(step, before, reached):
             return "inaccurate"
@@ -260,9 +259,8 @@ class CycleContinuation(ImplicitCurve):
     def _met(self, segment: CycleSegment) -> tuple[str, Orbit] | None:
         """The start, or the end of a branch that was given up, if this segment passes it."""
         others = [("joined", orbit) for orbit in self._known.given_up]
-        others += [("loop", self._start)] * (
-            not self._bifurcating and self._latest is not self._start
-        )
+        if self._bifurcating is None and self._latest is not self._start:
+            others.append(("loop", self._start))
         for stop, other in others:
             if (segment.a.y[VALUE] - other.value) * (segment.b.y[VALUE] - other.value) < 0:
                 orbit = segment.at_value(other.value)

@@ -21,10 +21,10 @@ from .troughs import SHALLOW, StageSum
 from .weighted import FLOWS
 
 POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
+_UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
 _UPRIGHT = 1e-5  # the same for a neutral family, whose place shifts with the error of each mesh
 _NEUTRAL = 1e-6  # a second multiplier that is nearer to 1 may be exactly 1
-_UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 _STILL = 1e-4  # a variable that swings less, in its units, is resolved as if it swung that much
 _RADIANS = 3.0  # the most that a lasting disturbance may turn or grow within an interval
 _LASTING = 10.0  # a disturbance is lasting if it decays by fewer e-folds in a period
@@ -77,9 +77,8 @@ class Orbit:
     @functools.cached_property
     def extrema(self) -> Array:
         """The minimum and the maximum of each state, as two rows."""
-        extrema = np.sort(
-            self.problem.frame.states(self.problem.mesh.extrema(self.profile)), axis=0
-        )
+        coordinates = self.problem.mesh.extrema(self.profile)
+        extrema = np.sort(self.problem.frame.states(coordinates), axis=0)
         for stage, numbers in self._emptying(extrema).items():
             extrema[0, stage] = numbers.minimum()
         return extrema
@@ -138,14 +137,10 @@ class Orbit:
 
     def lone_rates(self, slack: float = 0) -> Array:
         """At each node, the growth per period of each absent state that invades by itself."""
-        lone = list(self.problem.frame.lone)
+        if not (lone := list(self.problem.frame.lone)):
+            return np.zeros((self.problem.mesh.size, 0))
         # The first derivatives are those of each variable's rate by itself.
-        derivatives = self._at_nodes(slack).derivatives if lone else None
-        return (
-            np.zeros((self.problem.mesh.size, 0))
-            if derivatives is None
-            else self.period * derivatives[:, lone]
-        )
+        return self.period * np.asarray(self._at_nodes(slack).derivatives)[:, lone]
 
     def _lone_growths(self, slack: float) -> Array:
         return np.asarray(self.problem.mesh.weights @ self.lone_rates(slack))
@@ -166,14 +161,12 @@ class Orbit:
     def vertical(self) -> bool:
         """Whether it seems to be one of a neutral family at its value, as in a linear model."""
         frame = self.problem.frame
-        slope = abs(self.point.tangent[VALUE]) / max(
-            frame.parameter_range.scale(self.value), abs(self.value)
-        )
-        if not frame.equations.autonomous or slope > _UPRIGHT or self.spectrum.lost:
+        size = max(frame.parameter_range.scale(self.value), abs(self.value))
+        upright = abs(self.point.tangent[VALUE]) <= _UPRIGHT * size
+        if not (frame.equations.autonomous and upright) or self.spectrum.lost:
             return False
-        return bool(
-            np.abs(self.spectrum.others - 1).min(initial=1) < _NEUTRAL + self.spectrum.error
-        )
+        from_one = np.abs(self.spectrum.others - 1).min(initial=1)
+        return bool(from_one < _NEUTRAL + self.spectrum.error)
 
     def needs(self, tolerance: float) -> Array:
         """Into how many parts to cut each interval, for the orbit and for its disturbances."""
