@@ -76,6 +76,7 @@ def _equilibrium(found: Switches, hopf: CycleSummary) -> str:
     label = found.branches[crossing.branch].label
     if len(crossing.state) > _MOST_STATES:
         return f"That is on the equilibrium with {label}."
+    label = label.partition(";")[0]  # The rest tells it from others by a value elsewhere.
     state = ", ".join(f"{name} = {number(value, 5)}" for name, value in crossing.state.items())
     return f"That is on the equilibrium with {label}{f': {state}' * (state != label)}."
 
@@ -108,7 +109,8 @@ def _bifurcations(found: Switches, network: BranchNetwork) -> Rows[Bifurcation]:
         place, kind = point.place, point.bifurcation
         if kind is None or point.orbit is None:
             continue
-        known = (i != index and place.near(other, found._range, sizes) for i, other in junctions)
+        meets = place.coincides if kind == "fold" else place.near
+        known = (i != index and meets(other, found._range, sizes) for i, other in junctions)
         if kind in ("branch-point", "fold") and any(known):
             continue
         junctions += [(index, place)] * (kind == "branch-point")

@@ -287,8 +287,10 @@ class Cycles(Result):
                 for c in self._switches.crossings
             )
             notes.append(
-                f"Not followed: cycles that start by leaving a state's range ({name} = {listed})."
-                + "\nIf a state may be negative, say so, as in '-inf < x < inf'." * applies
+                f"Not followed: cycles that start by leaving a state's range ({name} = {listed}), "
+                "such as those round a population of 0."
+                + "\nIf a state may be negative, say so, as in '-inf < x < inf'."
+                * applies
             )
         if any(
             abs((crossing.unstable_after or 0) - (crossing.unstable_before or 0)) > 2

@@ -75,7 +75,7 @@ def test_a_run_beside_a_supercritical_hopf_point_settles_on_a_listed_cycle(seed)
         if onset is None or onset.direction == "subcritical":
             continue
         start = onset.value
-        end = min([1.5 * start, *(c.value for c in found.crossings if c.value > start)])
+        end = min([1.5 * start, 5, *(c.value for c in found.crossings if c.value > start)])
         value = start + random.uniform(0.3, 0.9) * (end - start)
         rest = found.branches[onset.branch].at(value).state
         history = {name: 1.02 * level for name, level in rest.items()}

@@ -13,6 +13,7 @@ from ...model.model import Model
 from ...progress import Advance
 from ...steady.parameter_range import ParameterRange
 from ..collocation.orbit import Orbit
+from ..collocation.refinement import realigned
 from . import switching
 from .likeness import is_same_cycle
 from .seeds import turned
@@ -134,7 +135,9 @@ class BranchNetwork:
             leg for one in self.branches for leg in one.trace.segments if leg.holds(orbit.value)
         )
         found = (leg.step.at_value(orbit.value) for leg in legs)
-        return any(other and is_same_cycle(orbit, other) for other in found)
+        return any(
+            other and is_same_cycle(orbit, realigned(other, hold_value=True)) for other in found
+        )
 
     def _traced(self, walk: CycleContinuation, start: Orbit, lineage: Lineage) -> TracedBranch:
         walk.trace.stop = "interrupted"

@@ -16,6 +16,7 @@ from ..collocation.frame import frame_at
 from ..collocation.mesh import FEWEST_INTERVALS, Mesh
 from ..collocation.orbit import ALONG_BRANCH, Orbit
 
+_SAME_VALUE = 2e-5  # of its scale: a mesh that breaks a symmetry moves a pitchfork by up to that
 _SAME_PLACE = 3e-3  # well above the error of an estimated end, and far below a step
 
 
@@ -46,6 +47,13 @@ class CycleSummary:
     ) -> bool:
         """Whether the two can be one point, if one of them is only an estimate."""
         return self.distance(other, parameter_range, sizes) < _SAME_PLACE
+
+    def coincides(
+        self, other: CycleSummary, parameter_range: ParameterRange, sizes: Array | float
+    ) -> bool:
+        """Whether they are one point, if both were located. A fold may lie right beside another."""
+        apart = abs(self.value - other.value) / parameter_range.scale(self.value)
+        return bool(apart < _SAME_VALUE) and self.near(other, parameter_range, sizes)
 
 
 def from_hopf(model: Model, parameter_range: ParameterRange, hopf: CycleSummary) -> Orbit | None:

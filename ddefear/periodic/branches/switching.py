@@ -24,6 +24,7 @@ _FEW = 1e-4  # of its unit: an invader's peak in the first trial
 _FELT = (1e-3, 3e-2)  # by how much the invaders should move the residents and the parameter
 _TRIALS, _MOST_FACTOR = 10, 1e3  # of their number, and the most by which one differs from the last
 _MOST_OF_RANGE = 0.1  # that the first invaders take up, if their range is bounded
+_ASIDE = 0.37 * Collocation.first_step  # no whole number of steps, lest one end on the point
 _GONE = 1e-3  # of its size at the start: a stage that has shrunk so far goes with its species
 
 
@@ -138,5 +139,5 @@ def without_vanished(orbit: Orbit) -> Orbit | None:
     # It is taken a little to one side, so that a step passes the branch point and shows it.
     y, tangent = found.point.y, found.point.tangent
     inwards = 1 if 2 * value < sum(frame.limits) else -1
-    point = correct(found.problem, y + inwards * found.problem.first_step * tangent, tangent)
+    point = correct(found.problem, y + inwards * _ASIDE * tangent, tangent)
     return Orbit(found.problem, point) if point else None

@@ -248,7 +248,9 @@ class CycleContinuation(ImplicitCurve):
             if previous and (orbit := step.at((previous.fraction + event.fraction) / 2)):
                 self.trace.points.append(CyclePoint.of(trusted(orbit)))
             point, previous = CyclePoint.of(event.orbit, event.kind), event
-            known = (point.place.near(one, self._range, sizes) for one in self._known.junctions)
+            known = (
+                point.place.coincides(one, self._range, sizes) for one in self._known.junctions
+            )
             # Where a branch turns in a pitchfork, that can pass for a fold.
             if event.kind in _AT_ONE and any(known):
                 self.trace.points.append(replace(point, bifurcation="branch-point"))
@@ -264,7 +266,7 @@ class CycleContinuation(ImplicitCurve):
         for stop, other in others:
             if (segment.a.y[VALUE] - other.value) * (segment.b.y[VALUE] - other.value) < 0:
                 orbit = segment.at_value(other.value)
-                if orbit and is_same_cycle(orbit, other):
+                if orbit and is_same_cycle(realigned(orbit, hold_value=True), other):
                     return stop, orbit
         return None
 

@@ -24,6 +24,7 @@ POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
 _UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
 _UPRIGHT = 1e-5  # the same for a neutral family, whose place shifts with the error of each mesh
+_SINKING = 0.9  # of the tangent's square
 _NEUTRAL = 1e-6  # a second multiplier that is nearer to 1 may be exactly 1
 _STILL = 1e-4  # a variable that swings less, in its units, is resolved as if it swung that much
 _RADIANS = 3.0  # the most that a lasting disturbance may turn or grow within an interval
@@ -165,6 +166,11 @@ class Orbit:
         upright = abs(self.point.tangent[VALUE]) <= _UPRIGHT * size
         if not (frame.equations.autonomous and upright) or self.spectrum.lost:
             return False
+        # Nor is a branch on which a species only gets ever rarer, so that its logarithm sinks.
+        problem, way = self.problem, self.problem.profile(self.point.tangent)
+        sinking = np.tile(problem.mesh.weights @ way * problem.logarithmic, (len(way), 1))
+        if problem.product(sinking, sinking) > _SINKING:
+            return False
         from_one = np.abs(self.spectrum.others - 1).min(initial=1)
         return bool(from_one < _NEUTRAL + self.spectrum.error)
 
@@ -302,12 +308,14 @@ class Orbit:
     def mesh_for(self, tolerance: float) -> Mesh:
         """A mesh that suits this orbit.
 
-        Near a period doubling its halves are equal. Otherwise its error would break up the
-        bifurcation, and lead the doubled branch onto the simple one.
+        Its halves are equal if the orbit's are alike, but for a swap of states or of their signs.
+        Otherwise its error would break up a period doubling or a pitchfork, and lead one branch
+        onto the other.
         """
-        mesh, units = self.problem.mesh, self.problem.units
-        swing = (np.ptp(self.profile, axis=0) / units).max()
-        alike = np.abs(mesh.asymmetry(self.profile) / units).max() < _ALIKE * swing
+        mesh = self.problem.mesh
+        waves = (self.profile - mesh.weights @ self.profile) / self.problem.units
+        first, second = (np.sort(np.abs(w)) for w in (waves, mesh.values(waves, mesh.nodes + 0.5)))
+        alike = np.abs(first - second).max() < _ALIKE * np.ptp(waves, axis=0).max()
         adapt = mesh.adapted_halves if alike else mesh.adapted
         return adapt(self.needs(tolerance), self.breaks)
 

@@ -8,6 +8,7 @@ from ...numerics.arrays import Array
 from .discretisation import Discretisation
 from .mesh import Mesh
 
+_SPARSE = 60  # entries in an equation. With more, as from a weight, its nodes count for more
 _FINE = 500  # nodes. Those of a coarser mesh count for less: it cannot take long in any case
 
 
@@ -29,7 +30,8 @@ class Workspace:
 
     def keep(self, mesh: Mesh, y: Array, equations: Discretisation) -> None:
         self.last = LastEquations(mesh, y.copy(), equations)
-        self.nodes += mesh.size * min(mesh.size / _FINE, 1)
+        density = len(equations.entries) / len(equations.columns) / _SPARSE
+        self.nodes += mesh.size * min(mesh.size / _FINE, 1) * max(density, 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, ()

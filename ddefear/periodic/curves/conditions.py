@@ -145,13 +145,18 @@ class CriticalMultiplier(CycleCondition):
         periods = -(found.unknowns.min(initial=0) // (n * mesh.size))
         turns = np.repeat(np.arange(-periods, 1.0), mesh.size * n).reshape(-1, mesh.size, n)
         homes = np.tile(places[1:], (periods + 1, 1, 1))
-        homes[:-1, -1, frame.free[summed]] = places[0, frame.free[summed]]
-        turns[:-1, -1, frame.free[summed]] += 1
+        anchored = np.setdiff1d(frame.free[summed], found.forgetful)
+        homes[:-1, -1, anchored] = places[0, anchored]
+        turns[:-1, -1, anchored] += 1
         numbers = found.unknowns + periods * mesh.size * n
         rows, unknowns = places.take(found.rows + n), homes.take(numbers)
         entries = found.entries * (self.critical(cycle)[0] ** turns).take(numbers)
         kept = (rows >= 0) & (unknowns >= 0) if len(frame.free) < n else slice(None)
-        parts = [(rows[kept], unknowns[kept], entries[kept])]
+        unused = places[0, np.setdiff1d(frame.free[summed], anchored)]  # without an integral form
+        parts = [
+            (rows[kept], unknowns[kept], entries[kept]),
+            (unused, unused, np.ones(len(unused))),
+        ]
         if folds:
             # The period may change too, and the phase may not: that removes the trivial multiplier.
             used, last = places.ravel() >= 0, len(units)
