@@ -174,13 +174,17 @@ class StableCycles:
                     yield cycle, self._regions.places(probe.pixel)
 
     def shading(self, verdict: Callable[[list[PlaneCycle]], int]) -> Array:
-        """A number for each pixel's stable cycles. A probe that nothing led to tells nothing."""
+        """A number for each pixel's stable cycles.
+
+        A probe that nothing led to tells nothing, unless cycles are known to end in its region.
+        """
         # What else is stable at an entrance is not known, so it only counts if one is enough.
         sites = self.probes + self._entrances * (self._enough == 1)
+        broken = {probe.region for probe in self.probes if probe.missed}
         told = [
             (site, verdict(site.cycles))
             for site in sites
-            if site.cycles or site.missed or not self.finished
+            if site.cycles or site.region in broken or not self.finished
         ]
         pixels = np.array([probe.pixel for probe, _ in told], dtype=int).reshape(-1, 2)
         shades = self._regions.shaded(pixels, np.array([number for _, number in told], dtype=int))
