@@ -157,3 +157,14 @@ def test_a_run_leads_to_a_cycle_of_three_seasons():
 def test_a_run_may_be_at_an_end_of_the_range(bounds):
     found = dde.cycles(circle(), "mu", bounds, start=dde.simulate(circle(), 100))
     assert [len(found.at(value)) for value in bounds] == [1, 1] and found.verified
+
+
+def test_a_fold_beside_a_junction_is_passed():
+    """Two patches: the mirror cycles turn back 0.002 from the branch point that they start at."""
+    model = dde.Model(
+        "r = 1.2, D = 0.0107\n"
+        "x' = r*x*(1 - x(t - 1)) + D*(y - x)\ny' = r*y*(1 - y(t - 1)) + D*(x - y)"
+    )
+    found = dde.cycles(model, "r", (1.4, 1.7))
+    # In phase, in turns, and each mirror branch on both sides of its fold.
+    assert len(found.at(1.595)) == 6 and found.verified

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...numerics.chebyshev import Segment
-from ...numerics.continuation import Point, between
+from ...numerics.continuation import Point, between, correct
 from ...numerics.tolerances import SAME_POINT
 from .tracks import TracedCurve
 
@@ -51,8 +51,12 @@ def _cut_at(track: TracedCurve, points: Sequence[Point]) -> list[Segment]:
     for point in points:
         for index in sorted(cut.steps_through(point.y), reverse=True):
             step = cut.steps[index]
-            onward = np.sign(point.tangent / step.scale**2 @ (step.end.y - step.start.y))
-            node = Point(point.y, onward * point.tangent)
+            # The point may end a curve that only crosses this one, so its tangent will not do.
+            track.curve.return_to(step)
+            own = correct(track.curve, point.y, step.end.y - step.start.y)
+            if own is None:
+                continue
+            node = Point(point.y, own.tangent)
             halves = Segment(step.start, node, step.scale), Segment(node, step.end, step.scale)
             if min(half.length for half in halves) > SAME_POINT:
                 cut.steps[index : index + 1] = halves

@@ -173,3 +173,12 @@ def test_a_special_point_without_its_roots_is_not_reported(monkeypatch, roots):
     with pytest.warns(RuntimeWarning, match="do not confirm"):
         chart = dde.chart(dde.Model("a = 1, b = 1\n" + hopf("a - b")), "a", (0, 1), "b", (0, 1))
     assert not chart.special and not chart.verified
+
+
+def test_a_curve_that_ends_on_another_does_not_bend_it():
+    """The Hopf curve with the predator ends on that of the prey alone, where it can just invade."""
+    model = dde.Model(
+        "r = 1.2, d = 0.45\nx' = r*x*(1 - x(t - 1)) - x*y/(1 + x)\ny' = x*y/(1 + x) - d*y"
+    )
+    chart = dde.chart(model, "r", (1.2, 2.4), "d", (0.3, 0.55))
+    assert special(chart, "zero-hopf") == [pytest.approx((np.pi / 2, 0.5))] and chart.verified
