@@ -8,7 +8,7 @@ from pytest import approx
 
 import ddefear as dde
 from ddefear.cli.main import main
-from ddefear.periodic.branches import shares, tracing
+from ddefear.periodic.branches import network, shares, tracing
 
 
 def circle(growth="mu - R", extra="", mu=0.2):
@@ -102,8 +102,12 @@ def test_the_command_starts_from_the_history(capsys):
 
 
 def test_a_branch_that_uses_up_its_share_is_given_up_and_a_run_joins_it(monkeypatch):
-    model = circle(mu=0.9)
-    monkeypatch.setattr(shares, "_PER_BRANCH", 450)
+    model, work = circle(mu=0.9), shares.WorkShares()
+    with monkeypatch.context() as measuring:
+        measuring.setattr(network, "WorkShares", lambda: work)
+        dde.cycles(model, "mu", (-1, 1))
+    whole_branch = (shares._BRANCHES - work.left) * shares._PER_BRANCH
+    monkeypatch.setattr(shares, "_PER_BRANCH", 2 / 3 * whole_branch)
     with pytest.warns(RuntimeWarning, match="used up its share of the work"):
         found = dde.cycles(model, "mu", (-1, 1), start=dde.simulate(model, 30))
     assert ends(found) == [("hopf", "too-long"), ("joined", "range")] and not found.verified
