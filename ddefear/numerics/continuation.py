@@ -12,6 +12,7 @@ from .arrays import Array, solve
 from .tolerances import SOLVED
 
 _NEWTON_STEPS = 10
+_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
 _LOCATION_NODES = 6  # even, so that no node falls on the point that is being located
 _LOCATION_RADII = (0.03, 0.003)  # of the step: the nodes' spread in the rough and the fine round
 _OFF_CENTRE = (0.47, 0.53, 0.47, 0.53)  # bisections that miss a zero which symmetry puts midway
@@ -142,6 +143,18 @@ def cubic(problem: ImplicitCurve, a: Point, b: Point, fraction: float) -> Array:
 def between(problem: ImplicitCurve, a: Point, b: Point, fraction: float) -> Point | None:
     """The point of the curve at a fraction of the chord from a to b."""
     return correct(problem, cubic(problem, a, b, fraction), b.y - a.y)
+
+
+def steps_beside(chords: Array, offsets: Array, slack: float) -> Iterator[tuple[int, float]]:
+    """The steps that may run through a point, each with the share of its chord that is nearest.
+
+    `offsets` lead from each step's start to the point. Both are scaled, with a row for each step.
+    """
+    lengths = np.linalg.norm(chords, axis=1)
+    shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
+    misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+    for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + slack).tolist():
+        yield index, float(shares[index])
 
 
 def locate(

@@ -13,13 +13,11 @@ from .weighted import Triplets
 
 EXACT = 1e-9  # the backward error of a linear solve; Newton's method makes up for that much
 _SELF_CHECKING = 1e-3  # an accuracy above this is not checked
-_SLACK = (
-    10.0  # times the accuracy that is asked of an iteration: the backward error that may remain
-)
+_SLACK = 10.0  # times the accuracy asked of an iteration: the backward error that may remain
 # In unknowns. Full factors are the fastest up to the first size, and marching from the second on.
 FULL_UP_TO, _MARCHING_FROM = 220, 650
 _FULL = 0.01  # the share of entries from which a weight's full blocks leave sparsity no gain
-_NO_PIVOT = 1e-6  # a weight for the two full rows, which as pivots would fill sparse factors
+NO_PIVOT = 1e-6  # a weight for a full row, which as a pivot would fill sparse factors
 
 Method = Callable[[Array, float], Array]  # from a right side and an accuracy to the solution
 
@@ -83,7 +81,7 @@ def _sparse(triplets: Triplets, size: int, count: int, block: int) -> Iterator[M
 
     ways: list[Callable[[], Method]] = [
         lambda: Marching(triplets, size, count, block).solve,
-        lambda: factorised(_NO_PIVOT, diag_pivot_thresh=0.1),
+        lambda: factorised(NO_PIVOT, diag_pivot_thresh=0.1),
         lambda: factorised(1, permc_spec="MMD_AT_PLUS_A"),
     ]
     for way in ways[size < _MARCHING_FROM :]:

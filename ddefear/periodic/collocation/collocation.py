@@ -134,7 +134,7 @@ class Collocation(ImplicitCurve):
                     )
 
     @functools.cached_property
-    def _places(self) -> Array:
+    def places(self) -> Array:
         """The place here of each equation of a `Discretisation`, by node; -1 if it is pinned."""
         free = self.frame.free
         places: Array = np.full((self.mesh.size + 1, self.frame.equations.size), -1)
@@ -154,7 +154,7 @@ class Collocation(ImplicitCurve):
 
     def _unused_sources(self, forgetful: Sequence[int]) -> Array:
         """The places of those that have no integral form to balance. Each is set to 0 instead."""
-        places = self._places[0, list(forgetful)]
+        places = self.places[0, list(forgetful)]
         return np.asarray(places[places >= 0])
 
     def residual(self, y: Array) -> Array:
@@ -173,7 +173,7 @@ class Collocation(ImplicitCurve):
             return np.full(len(y) - 1, np.nan), None
         self.frame.workspace.keep(self.mesh, y, found)
         n, count, last = self.frame.equations.size, self._count, len(y) - 2
-        place, fed = self._places.ravel(), self._places[1:, self.frame.free[self._memories]]
+        place, fed = self.places.ravel(), self.places[1:, self.frame.free[self._memories]]
         by_period_and_value = np.empty((last, 2))
         by_period_and_value[place[place >= 0]] = found.columns[place >= 0, 1:]
         rows, unknowns = place[found.rows + n], place[n:].take(found.unknowns, mode="wrap")

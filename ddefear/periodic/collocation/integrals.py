@@ -11,9 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.arrays import Array
-from .mesh import DEGREE, INTEGRATION, NODES, WEIGHTS, Mesh, interpolation
-
-_TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))  # of the nodes alone
+from .mesh import DEGREE, INTEGRATION, NODES_TO_POWERS, WEIGHTS, Mesh, interpolation
 
 
 class IntervalBalance:
@@ -56,7 +54,7 @@ class IntervalBalance:
         """The derivatives of the `sums`."""
         mesh = self._mesh
         interval, local = mesh.place(self._exits - np.floor(self._exits))
-        basis = np.vander(local, DEGREE, increasing=True) @ _TO_POWERS
+        basis = np.vander(local, DEGREE, increasing=True) @ NODES_TO_POWERS
         leaving = (basis * inflow.reshape(-1, DEGREE)[interval]).sum(axis=1)
         return np.append(leaving[0], np.diff(leaving) / mesh.widths)
 

@@ -37,6 +37,8 @@ NODES = (_RADAU + 1) / 2
 DIFFERENTIATION = 2 * np.vander(_RADAU, increasing=True) @ _TO_SLOPES
 INTEGRATION = np.linalg.inv(DIFFERENTIATION[:, 1:])
 WEIGHTS = INTEGRATION[-1]
+# From values at an interval's own nodes alone to their polynomial on [-1, 1].
+NODES_TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
 
 
 def _powers(local: Array) -> Array:

@@ -21,7 +21,7 @@ from .troughs import SHALLOW, StageSum
 from .weighted import FLOWS
 
 POOR = 1e-5  # an orbit whose trivial multiplier is farther from 1 is flagged
-_UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
+UNRESOLVED = 4  # so is one with an interval that ought to be cut into more parts
 VERTICAL = 1e-7  # the parameter's share of a tangent, below which its sign is only error
 _UPRIGHT = 1e-5  # the same for a neutral family, whose place shifts with the error of each mesh
 _SINKING = 0.9  # of the tangent's square
@@ -148,7 +148,7 @@ class Orbit:
 
     @property
     def accurate(self) -> bool:
-        return self.spectrum.error < POOR and bool(self._turning.max() < _UNRESOLVED)
+        return self.spectrum.error < POOR and bool(self._turning.max() < UNRESOLVED)
 
     @property
     def stable(self) -> bool | None:
@@ -156,7 +156,7 @@ class Orbit:
         stable = self.spectrum.stable
         if self.vertical and not self.spectrum.growth(0) > _NEUTRAL + self.spectrum.error:
             return None
-        return None if stable and self._turning.max() >= _UNRESOLVED else stable
+        return None if stable and self._turning.max() >= UNRESOLVED else stable
 
     @property
     def vertical(self) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...stability.chart.pixels import PIXELS, PixelRegions
+from ..collocation.orbit import FINE_ENOUGH
 from .conditions import CycleCondition
 from .corrector import ROUGH, CurveBudget, TraitTarget, at_place, corrected
 from .nodes import CurveNode
@@ -27,7 +28,6 @@ PROBES = 10  # along each side
 _NEIGHBOURS = 1.5  # spaces between probes: the farthest that a cycle is carried within a region
 _TRIES = 2  # to carry one kind of cycle from one region into another, or to a probe within one
 _MESH = 1e-4  # the tolerance of a mesh that only has to tell stability
-_FINE_ENOUGH = 1.5  # parts that the worst interval of such a mesh may ask for
 _LEAST_SHARE = 1 / 30  # of the way, for one step; a cycle that needs less ends there
 _AT_LIMIT = 1 / 300  # the same, where the place of its end is sought
 _SHRUNK = 0.2  # of a mean or a wave: a cycle that keeps less in a step has fallen onto another
@@ -213,7 +213,7 @@ def _carried(
     while done < 1 and share >= least:
         reach = min(done + share, 1)
         found = at_place(cycle, start + reach * (place - start), budget)
-        if found is not None and found.orbit.needs(_MESH).max() > _FINE_ENOUGH:
+        if found is not None and found.orbit.needs(_MESH).max() > FINE_ENOUGH:
             found = at_place(found.remeshed(_MESH), found.place, budget)
         if found is None or found.room().min() < 0 or _has_collapsed(cycle, found):
             share = (reach - done) / 3

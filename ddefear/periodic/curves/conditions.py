@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
+from ..collocation.bordered import NO_PIVOT
 from ..collocation.collocation import LOG_PERIOD
 from ..collocation.weighted import Triplets
 from .plane import PlaneCycle
 
 _FULL_UP_TO, _FULL_SHARE = 200, 0.05  # the size, or share of entries, at which sparsity is no gain
-_NO_PIVOT = 1e-6  # a weight for the phase's full row, which as a pivot would fill sparse factors
 _FIRST_ROUNDS = 3  # of inverse iteration, from a random start
 
 
@@ -106,7 +106,7 @@ class CriticalMultiplier(CycleCondition):
         if not (np.isfinite(norms).all() and norms.all()):
             return None
         pivots = np.ones(len(units))
-        pivots[-1] = _NO_PIVOT if self._moves_period(cycle) else 1
+        pivots[-1] = NO_PIVOT if self._moves_period(cycle) else 1
         if not (solve := _factorised((rows, unknowns, entries * (pivots / norms)[rows]), pivots)):
             return None
         if self.left is None or self.right is None or len(self.right) != len(units):
@@ -135,10 +135,7 @@ class CriticalMultiplier(CycleCondition):
         if (found := cycle.periodic_variational if folds else cycle.variational) is None:
             return None
         n, count = frame.equations.size, mesh.size * len(frame.free)
-        summed = frame.constrained
-        places: Array = np.full((mesh.size + 1, n), -1)
-        places[1:, frame.free] = np.arange(count).reshape(mesh.size, -1)
-        places[0, frame.free[summed]] = count + np.arange(len(summed))
+        summed, places = frame.constrained, problem.places
         units = np.append(np.tile(problem.units, mesh.size), problem.units[summed])
 
         # For each unknown of this period and of the past: its place here, and its factor.

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ...numerics.arrays import Array
+from ...numerics.continuation import steps_beside
 from .corrector import CurveBudget
 from .nodes import CurveNode, finished
 from .plane import PERIOD_TRAIT
@@ -28,7 +29,6 @@ _APART = 0.25  # of a step: a point that is nearer to the last would magnify the
 _ASKEW = 0.6  # the least cosine between a step and the curve at a point that is used for it
 SAME_CURVE = 2e-5  # in the traits' units: far above the error of a point
 _NEAR_STEP = 1e-3  # the same for a cubic, or for a polynomial that is in doubt
-_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
 _HALVINGS = 3
 _MOST_POINTS = 600  # in one step
 _SAMPLES = np.linspace(0, 1, 17)
@@ -149,12 +149,9 @@ def passing(nodes: list[CurveNode], traits: Array) -> tuple[int, float] | None:
         return None
     points, units = np.array([(node.traits, node.units) for node in nodes]).swapaxes(0, 1)
     chords, offsets = np.diff(points, axis=0) / units[:-1], (traits - points[:-1]) / units[:-1]
-    lengths = np.linalg.norm(chords, axis=1)
-    shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
-    misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
-    for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + SAME_CURVE).tolist():
+    for index, share in steps_beside(chords, offsets, SAME_CURVE):
         coefficients, doubt = _polynomial(nodes, index)
-        miss = (polynomial.polyval(shares[index], coefficients) - traits) / units[index]
+        miss = (polynomial.polyval(share, coefficients) - traits) / units[index]
         if np.linalg.norm(miss) < min(SAME_CURVE + 10 * doubt, _NEAR_STEP):
-            return index, float(shares[index])
+            return index, share
     return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...numerics.arrays import Array
+from ..collocation.orbit import FINE_ENOUGH, UNRESOLVED
 from .conditions import CycleCondition
 from .corrector import EXACT, ROUGH, Corrected, CurveBudget, TraitTarget, corrected
 from .plane import PERIOD_TRAIT, PLACE, PlaneCycle
@@ -18,7 +19,6 @@ _AIM = 5e-8  # in the traits' units: the most by which such a mesh should move a
 _NEEDLESS = 0.03  # of that aim: with a smaller error the mesh may be coarser
 POOR = 1e-5  # with a larger error, a curve is given up
 _CHECK_EVERY = 4  # points; the error of a mesh changes slowly along a curve
-_FINE_ENOUGH, _UNRESOLVED = 1.5, 4.0  # parts that the worst interval may still ask for
 _ROUNDS = 3  # of making a mesh; one that is not good by then gains little from more
 SHARPEST_TURN = 0.35  # radians per step; more, and the step may have jumped to another curve
 
@@ -93,7 +93,7 @@ def finished(
         else:
             best, tolerance = finer, tolerance * max(_AIM / error / 2, _FINER)
     cycle = best.cycle
-    if cycle.orbit.needs(_LOOSEST).max() > _UNRESOLVED:  # the mesh is as fine as it can get
+    if cycle.orbit.needs(_LOOSEST).max() > UNRESOLVED:  # the mesh is as fine as it can get
         error = np.inf
     length = np.linalg.norm(best.slope / cycle.units)
     if after and best.slope @ (after.heading / after.units) < 0:
@@ -114,7 +114,7 @@ def _on_own_mesh(
         if (better := corrected(guess, condition, target, EXACT, budget)) is None:
             return None
         found, before, worst = better, worst, better.cycle.orbit.needs(tolerance).max()
-        if worst < _FINE_ENOUGH or worst >= before:
+        if worst < FINE_ENOUGH or worst >= before:
             break
     return found
 

@@ -12,7 +12,7 @@ from ...numerics.continuation import Point
 from ..collocation.collocation import VALUE
 from ..collocation.flows import OrbitFlows
 from ..collocation.mesh import DEGREE
-from ..collocation.orbit import ALONG_BRANCH, Accuracy, Orbit
+from ..collocation.orbit import ALONG_BRANCH, FINE_ENOUGH, Accuracy, Orbit
 from ..collocation.readings import Readings
 from .collocation import SeasonalCollocation
 from .echoes import steered_echoes
@@ -24,7 +24,6 @@ from .newton import Guess, OutlinePlane, advanced, on_mesh, relaid, solved
 _FORCING_SLACK = 10.0  # times the mesh's tolerance: the states only feel the forcing's integral
 _FIRST_LOOK = 500  # intervals on which the forcing is looked at first, lest a narrow peak be missed
 _ROUNDS = 5  # of each refinement; a mesh that is not good by then gains little from more
-_FINE_ENOUGH = 1.5  # parts that the worst interval may still ask for
 _WASTEFUL = 1.6  # times the intervals that are needed: a mesh with more is made anew
 _TIGHTEST = 1e-11  # rounding error would steer the mesh below this
 _TIGHTENING = 0.03  # of the mesh's tolerance, where the multipliers ask for more
@@ -280,7 +279,7 @@ def adapted(orbit: SeasonalOrbit, tolerance: float, hold_value: bool = False) ->
         mesh, needs = orbit.problem.mesh, orbit.needs(tolerance)
         spacing = mesh.spacing(needs, orbit.kinks)
         wanted, has = spacing.counts[-1], orbit.problem.spacing.counts[-1]
-        fine = needs.max() < _FINE_ENOUGH or (turn > 0 and min(wanted, has) >= mesh.MOST)
+        fine = needs.max() < FINE_ENOUGH or (turn > 0 and min(wanted, has) >= mesh.MOST)
         dates = orbit.problem.forcing.dates(orbit.value)
         on_kinks = mesh.meets(dates.kinks) and not len(orbit.loose_kinks)
         if fine and on_kinks and (turn or has < _WASTEFUL * wanted):

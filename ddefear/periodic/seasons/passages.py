@@ -5,18 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..collocation.mesh import DEGREE, NODES, WEIGHTS
+from ..collocation.mesh import DEGREE, NODES_TO_POWERS, WEIGHTS
 from ..collocation.weighted import Triplets
 from .entrants import Entrants
 from .mesh import SeasonalMesh
 
-_TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
-_TO_INTEGRALS = np.polynomial.polynomial.polyint(_TO_POWERS, lbnd=-1) / 2
-_TO_SLOPES = 2 * np.polynomial.polynomial.polyder(_TO_POWERS)
+_TO_INTEGRALS = np.polynomial.polynomial.polyint(NODES_TO_POWERS, lbnd=-1) / 2
+_TO_SLOPES = 2 * np.polynomial.polynomial.polyder(NODES_TO_POWERS)
 _MOST_GROWTH = 300.0  # e-folds of a survival, which only a step that has gone astray asks for
 
 
-def polynomials(shares: Array, coefficients: Array = _TO_POWERS) -> Array:
+def polynomials(shares: Array, coefficients: Array = NODES_TO_POWERS) -> Array:
     """The weight of each of an interval's own nodes, on a last axis."""
     powers = np.vander(2 * shares.ravel() - 1, len(coefficients), increasing=True)
     return np.asarray(powers @ coefficients).reshape(*shares.shape, DEGREE)

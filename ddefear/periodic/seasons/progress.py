@@ -22,7 +22,7 @@ LONGEST = 100  # seasons in a stage; the sums over its cohorts grow with them
 _EDGES = np.linspace(0, 1, 513)  # of the pieces of a season, on each of which v is a polynomial
 # Further edges beside a kink, where v may rise as a square root, as Brière's curve does.
 _BESIDE = np.outer([-1, 1], _EDGES[1] / 3.0 ** np.arange(1, 9)).ravel()
-_NODES = legendre.leggauss(6)[0]
+_NODES, _GAUSS = legendre.leggauss(6)
 _TO_INTEGRAL = legendre.legint(np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1)), lbnd=-1)
 _TO_POWERS = np.array([np.r_[legendre.leg2poly(c), np.zeros(7)][:7] for c in _TO_INTEGRAL.T])
 _TIE = 1e-13  # of a season's progress: who lacks no more when a pause begins has matured
@@ -45,7 +45,7 @@ class Progress:
         self.length, self._edges, self._widths = length, edges, np.diff(edges)
         self.slowest = float(speeds.min() / (np.abs(speeds).max() or 1))  # of the greatest speed
         speeds = length * np.maximum(speeds, 0)
-        self._means = speeds @ legendre.leggauss(len(_NODES))[1] / 2
+        self._means = speeds @ _GAUSS / 2
         self._powers = (self._widths[:, None] / 2 * speeds @ _TO_POWERS).T
         self._reached = np.r_[0, np.cumsum(self._means * self._widths)]
         self.per_turn = float(self._reached[-1])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...numerics.arrays import Array, solve
 from ...numerics.chebyshev import Segment
-from ...numerics.continuation import Point, correct, hermite, locate
+from ...numerics.continuation import Point, correct, hermite, locate, steps_beside
 from ...numerics.tolerances import SAME_POINT
 from ...steady.branches.tracing import both_ways
 from ..normal_form import first_lyapunov
@@ -24,7 +24,6 @@ _ON_EDGE = 1e-11  # scaled: an end that lies outside by less has been put on the
 _AT_REST = 1e-5  # scaled speed in the plane, below which a fold curve stands still in a cusp
 _SAME_EDGE = 0.05  # scaled: each curve along a bound runs at its own small distance from it
 _MEETING_STEPS = 20  # few do, but where two curves touch each step only halves the distance
-_BESIDE_CHORD = 0.2  # of its length: a step bends less than that
 _SAME_EQUILIBRIUM = 0.02  # scaled: two chords on one branch of equilibria are that close
 
 
@@ -65,11 +64,8 @@ class TracedCurve:
             [(step.start.y, step.end.y, step.scale) for step in self.steps]
         ).swapaxes(0, 1)
         chords, offsets = (ends - starts) / scales, (y - starts) / scales
-        lengths = np.linalg.norm(chords, axis=1)
-        shares = ((offsets * chords).sum(axis=1) / lengths**2).clip(0, 1)
-        misses = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
-        for index in np.flatnonzero(misses < _BESIDE_CHORD * lengths + SAME_POINT).tolist():
-            step, share = self.steps[index], shares[index]
+        for index, share in steps_beside(chords, offsets, SAME_POINT):
+            step = self.steps[index]
             found: Point | None = step.end if share else step.start
             if 0 < share < 1:
                 # From the step's own cubic, lest Newton's method find a curve that runs close by.
